@@ -1,0 +1,1 @@
+"""The microgrid controller: site, planning, control, storage, telemetry and commands."""

@@ -1,0 +1,1 @@
+"""PV and demand forecasts, and the reader of history files."""

@@ -1,0 +1,41 @@
+"""A regular time series: the value that the reader gives and the forecaster takes."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Series:
+    """`values[i]` is the mean over the step that begins at `start + i × step`; NaN is unknown."""
+
+    start: datetime
+    step: timedelta
+    values: Floats
+
+    def __post_init__(self) -> None:
+        # Arithmetic on a local time would slip by an hour at each clock change.
+        object.__setattr__(self, "start", self.start.astimezone(UTC))
+
+    @property
+    def end(self) -> datetime:
+        return self.start + len(self.values) * self.step
+
+    def resampled(self, start: datetime, step: timedelta, steps: int) -> "Series":
+        """The mean of what is known over each new step; NaN where under half of it is known."""
+        first = (start - self.start) / self.step
+        edges = first + np.arange(steps + 1) * (step / self.step)
+        known = np.isfinite(self.values)
+
+        def integral(values: Floats) -> Floats:
+            running = np.concatenate(([0.0], np.cumsum(values)))
+            return np.diff(np.interp(edges, np.arange(len(running)), running))
+
+        covered = integral(known.astype(np.float64))
+        enough = covered >= 0.5 * (step / self.step) - 1e-9
+        total = integral(np.where(known, self.values, 0.0))
+        return Series(start, step, np.where(enough, total / np.where(enough, covered, 1), np.nan))

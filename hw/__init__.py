@@ -1,0 +1,1 @@
+"""Modbus buses, device profiles and their emulator."""

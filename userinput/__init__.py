@@ -1,0 +1,22 @@
+"""Reading what people write: decoding, parsing, and errors that name the file, place and mend."""
+
+from userinput.documents import parse_json, parse_toml
+from userinput.errors import InputError, Location, Mistake, Mistakes, suggest
+from userinput.schema import Schema, validate
+from userinput.text import decode, read_bytes, read_text, spreadsheet_safe
+
+__all__ = [
+    "InputError",
+    "Location",
+    "Mistake",
+    "Mistakes",
+    "Schema",
+    "decode",
+    "parse_json",
+    "parse_toml",
+    "read_bytes",
+    "read_text",
+    "spreadsheet_safe",
+    "suggest",
+    "validate",
+]
