@@ -1,0 +1,1 @@
+"""DIC, FIC, DMIC, DEC, FEC and the compensation owed for them."""

@@ -1,0 +1,1 @@
+"""Problem to Plan. Nothing here knows a clock, a device or a network."""
