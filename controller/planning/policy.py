@@ -1,0 +1,130 @@
+"""Outage policies: three presets, and `auto`, which moves between them.
+
+The presets are experiments 1 to 3 of Roesler (2021). Their weights trade wear against
+compensation, and both are small beside a real site's price on unserved energy. So on such a
+site `conserve` also rations the battery, and `serve` raises compensation to that price.
+"""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from controller.continuity.compensation import rate_per_min
+from controller.continuity.indicators import Indicators, collective
+from controller.continuity.rules import Rules
+from controller.planning.problem import Battery, Group, Problem
+
+Preset = Literal["balanced", "conserve", "serve"]
+PolicyName = Literal["auto", "balanced", "conserve", "serve"]
+
+SERVE_WEIGHT = 10
+RATION_HOURS = 4
+
+# Each threshold is a pair: to enter a preset, and to leave it. The space between stops flapping.
+LOW_BATTERY = (0.2, 0.3)
+HALF_BATTERY = (0.5, 0.6)
+DIM_OUTLOOK = (0.25, 0.4)
+NEAR_LIMIT = (0.8, 0.7)
+
+
+def apply_policy(
+    problem: Problem, name: PolicyName, previous: Preset | None = None
+) -> tuple[Problem, Preset]:
+    """The problem under a policy, and the preset in force. Its own weights are `balanced`.
+
+    The FEC limit is lifted. An interruption counts when supply returns, so a plan could meet
+    that limit by leaving people dark.
+    """
+    preset = _choose(problem, previous) if name == "auto" else name
+    battery, rules = problem.battery, problem.continuity
+    if battery and preset != "balanced":
+        battery = battery.model_copy(update={"charge_cost_per_kwh": 0})
+    if battery and preset == "conserve":
+        battery = battery.model_copy(update={"max_discharge_kw": _ration_kw(problem, battery)})
+    if rules:
+        weight = _serve_weight(problem, rules) if preset == "serve" else rules.weight
+        rules = rules.model_copy(update={"weight": weight, "fec_limit": None})
+    return problem.model_copy(update={"battery": battery, "continuity": rules}), preset
+
+
+def _choose(problem: Problem, previous: Preset | None) -> Preset:
+    conserving, serving = previous == "conserve", previous == "serve"
+    level = _battery_level(problem.battery)
+    dim = _pv_outlook(problem) < DIM_OUTLOOK[conserving]
+    if level < (HALF_BATTERY if dim else LOW_BATTERY)[conserving]:
+        return "conserve"
+    return "serve" if _nearness(problem) >= NEAR_LIMIT[serving] else "balanced"
+
+
+def _battery_level(battery: Battery | None) -> float:
+    """The share of the usable band that is full; with no battery there is nothing to save."""
+    if battery is None or battery.max_kwh <= battery.min_kwh:
+        return 1
+    return (battery.energy_kwh - battery.min_kwh) / (battery.max_kwh - battery.min_kwh)
+
+
+def _pv_outlook(problem: Problem) -> float:
+    """The share of demand that PV covers in the later half of the horizon."""
+    later = problem.steps // 2
+    demand = sum(sum(group.demand_kw[later:]) for group in problem.groups)
+    supply = sum(problem.pv.available_kw[later:]) * problem.pv.efficiency if problem.pv else 0
+    return supply / demand if demand else 1
+
+
+def _nearness(problem: Problem) -> float:
+    """The largest share of a limit that has been used up."""
+    rules = problem.continuity
+    if rules is None:
+        return 0
+    site = collective(
+        (Indicators(group.dic_min, group.fic), group.consumers) for group in problem.groups
+    )
+    used = [(site.dec_min, rules.dec_limit_min), (site.fec, rules.fec_limit)]
+    for group in filter(_can_be_shed, problem.groups):
+        used += [
+            (group.dic_min, rules.dic_limit_min),
+            (group.fic, rules.fic_limit),
+            (group.dmic_min, rules.dmic_limit_min),
+        ]
+    return max((value / limit for value, limit in used if limit), default=0)
+
+
+def _serve_weight(problem: Problem, rules: Rules) -> float:
+    """High enough that a kWh denied past a limit counts at least twice."""
+    owed_per_kwh = rate_per_min(rules, mean_kw=1) * 60
+    matching = _dearest_unserved(problem) / owed_per_kwh if owed_per_kwh else 0
+    return max(SERVE_WEIGHT * rules.weight, matching)
+
+
+def _ration_kw(problem: Problem, battery: Battery) -> float:
+    """A discharge limit that spreads the energy above the reserve over RATION_HOURS.
+
+    It limits power, not final energy, which a rolling plan would meet by always shedding later.
+    """
+    if _dearest_unserved(problem) <= battery.discharge_cost_per_kwh:
+        return battery.max_discharge_kw  # wear already holds the battery back
+    spare_kwh = max(battery.energy_kwh - max(battery.min_kwh, battery.final_min_kwh or 0), 0)
+    always_on = [g for g in problem.groups if not _can_be_shed(g) and not (g.locked and g.shed)]
+    held_on = [
+        g
+        for g in problem.groups
+        if _can_be_shed(g) and not g.shed and g.state_age_min < g.min_on_min
+    ]
+    ration_kw = max(
+        _peak_kw(problem, always_on) + spare_kwh * battery.discharge_efficiency / RATION_HOURS,
+        _peak_kw(problem, always_on + held_on),
+    )
+    return min(ration_kw, battery.max_discharge_kw)
+
+
+def _peak_kw(problem: Problem, groups: Iterable[Group]) -> float:
+    """What the battery alone needs to carry these groups."""
+    peak_kw: float = max(map(sum, zip(*(g.demand_kw for g in groups), strict=True)), default=0)
+    return peak_kw / (problem.inverter.dc_to_ac if problem.inverter else 1)
+
+
+def _dearest_unserved(problem: Problem) -> float:
+    return max((g.unserved_cost_per_kwh for g in problem.groups if _can_be_shed(g)), default=0)
+
+
+def _can_be_shed(group: Group) -> bool:
+    return not (group.critical or group.locked)
