@@ -1,0 +1,76 @@
+"""The names that devices are read and commanded by, with the values that each can take.
+
+Signs: a meter's power and `grid_kw` are positive on import, `battery_kw` on discharge, and every
+other power in its natural direction. Currents are magnitudes. Flags are 0.0 or 1.0.
+"""
+
+from collections.abc import Mapping
+from typing import Literal
+
+Role = Literal["meter", "relays", "charger", "inverter", "genset"]
+Range = tuple[float, float]
+
+FLAG: Range = (0, 1)
+_POWER: Range = (-10_000, 10_000)
+_ENERGY: Range = (0, 1e8)
+_PERCENT: Range = (0, 100)
+_CHANNELS = range(1, 33)
+
+
+def _phases(unit: str, possible: Range) -> dict[str, Range]:
+    return {f"l{phase}_{unit}": possible for phase in (1, 2, 3)}
+
+
+POINTS: Mapping[Role, Mapping[str, Range]] = {
+    "meter": {
+        "power_kw": _POWER,
+        **_phases("kw", _POWER),
+        **_phases("a", (0, 10_000)),
+        **_phases("v", (0, 1000)),
+        "frequency_hz": (0, 100),
+        "import_kwh": _ENERGY,
+        "export_kwh": _ENERGY,
+    },
+    "relays": {f"{kind}_{n}": FLAG for kind in ("relay", "input") for n in _CHANNELS},
+    "charger": {
+        "plugged": FLAG,
+        "charging": FLAG,
+        "fault": FLAG,
+        "power_kw": (-1, 400),
+        **_phases("a", (0, 600)),
+        "limit_a": (0, 600),
+        "session_kwh": (0, 2000),
+        "energy_kwh": _ENERGY,
+    },
+    "inverter": {
+        "pv_kw": (-10, 10_000),  # an inverter draws a little at night
+        "battery_kw": _POWER,
+        "soc_pct": _PERCENT,
+        "load_kw": _POWER,
+        "grid_kw": _POWER,
+        "grid_present": FLAG,
+        "fault": FLAG,
+    },
+    "genset": {"running": FLAG, "automatic": FLAG, "power_kw": _POWER, "fuel_pct": (0, 130)},
+}
+
+COMMANDS: Mapping[Role, tuple[str, ...]] = {
+    "meter": (),
+    "relays": tuple(f"relay_{n}" for n in _CHANNELS),
+    "charger": ("current_a", "failsafe_a"),
+    "inverter": ("battery_kw", "grid_kw", "export_limit_kw", "pv_limit_pct"),
+    "genset": ("run",),
+}
+
+SIGNED_COMMANDS = frozenset({"battery_kw", "grid_kw"})
+
+_SWAPPED = {"import_kwh": "export_kwh", "export_kwh": "import_kwh"}
+_SIGNED_BY_WIRING = {
+    ("inverter", "grid_kw"),
+    *(("meter", point) for point in POINTS["meter"] if point.endswith("_kw")),
+}
+
+
+def reversed_wiring(role: Role, point: str) -> tuple[str, float]:
+    """The point that a meter wired backwards shows this one as, and the sign it gets."""
+    return _SWAPPED.get(point, point), -1.0 if (role, point) in _SIGNED_BY_WIRING else 1.0

@@ -1,0 +1,71 @@
+"""The `[[buses]]` and `[[devices]]` tables of a site file."""
+
+from typing import Literal
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator
+
+from userinput import Schema
+
+MODBUS_TCP_PORT = 502
+
+
+class BusSettings(Schema):
+    name: str = Field(min_length=1)
+    port: str
+    """A serial port's path, `rtu://host:port` (RTU over TCP) or `tcp://host:port` (Modbus TCP)."""
+    baud: int = Field(default=9600, ge=300, le=921_600)
+    parity: Literal["N", "E", "O"] = "N"
+    stop_bits: Literal[1, 2] = 1
+    timeout_s: float = Field(default=0.3, ge=0.01, le=5)
+    """How long a device may think, on top of the time that the frames spend on the wire."""
+    local_echo: bool = False
+    """The adapter hears its own requests. This is also noticed without being set."""
+    gap_s: float | None = Field(default=None, ge=0, le=1)
+    """Silence before a request: 3.5 characters unless set. 0 also drops the profiles' pauses."""
+
+    @field_validator("port")
+    @classmethod
+    def _is_a_port(cls, port: str) -> str:
+        if "://" in port:
+            _endpoint(port)
+        elif not port.strip() or not port.isprintable():
+            raise ValueError("must be a serial port such as /dev/ttyUSB0, or a network address")
+        return port
+
+    @property
+    def kind(self) -> str:
+        """`serial`, `rtu` or `tcp`."""
+        return urlsplit(self.port).scheme if "://" in self.port else "serial"
+
+    @property
+    def endpoint(self) -> tuple[str, int]:
+        """Host and port of a network bus."""
+        return _endpoint(self.port)
+
+    @property
+    def character_s(self) -> float:
+        """The time that one byte spends on the wire, with its start, parity and stop bits."""
+        return (9 + (self.parity != "N") + self.stop_bits) / self.baud
+
+
+class DeviceSettings(Schema):
+    name: str = Field(min_length=1)
+    bus: str
+    unit: int = Field(ge=1, le=255)
+    """Never 0: that is the broadcast, which every device on the bus would obey."""
+    profile: str
+    invert: bool = False
+    """The meter is wired backwards: flip its powers and swap its energy counters."""
+
+
+def _endpoint(url: str) -> tuple[str, int]:
+    mend = "write rtu://host:port for a gateway, or tcp://host:port for Modbus TCP"
+    try:
+        parts = urlsplit(url)
+        port = MODBUS_TCP_PORT if parts.port is None and parts.scheme == "tcp" else parts.port
+    except ValueError:
+        raise ValueError(f"{url!r:.80} has no valid host and port; {mend}") from None
+    if parts.scheme not in ("rtu", "tcp") or not parts.hostname or not port or parts.path[1:]:
+        raise ValueError(f"{url!r:.80} is not understood; {mend}")
+    return parts.hostname, port
