@@ -55,11 +55,11 @@ POINTS: Mapping[Role, Mapping[str, Range]] = {
 }
 
 COMMANDS: Mapping[Role, tuple[str, ...]] = {
-    "meter": (),
-    "relays": tuple(f"relay_{n}" for n in _CHANNELS),
+    "meter": ("limit_kw",),
+    "relays": (*(f"relay_{n}" for n in _CHANNELS), "limit_kw"),
     "charger": ("current_a", "failsafe_a"),
     "inverter": ("battery_kw", "grid_kw", "export_limit_kw", "pv_limit_pct"),
-    "genset": ("run",),
+    "genset": ("run", "output_kw"),
 }
 
 SIGNED_COMMANDS = frozenset({"battery_kw", "grid_kw"})

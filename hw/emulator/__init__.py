@@ -1,0 +1,180 @@
+"""A site's devices in software, behind ports that the service cannot tell from real ones."""
+
+import tempfile
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from hw.emulator.device import EmulatedDevice
+from hw.emulator.slaves import Faults, Slave, WriteFrame
+from hw.emulator.wire import LOOPBACK, Wire
+from hw.fleet import check_references
+from hw.profiles import Profile
+from hw.registers import Span, Table
+from hw.settings import BusSettings, DeviceSettings
+from userinput import InputError
+
+__all__ = ["Emulator", "Faults", "WriteFrame"]
+
+MAX_LOGGED_WRITES = 10_000
+LONGEST_CLOCK_JUMP_S = 60.0
+
+
+class Emulator:
+    """Serves the devices while it is entered. Its methods may be called from any thread.
+
+    `keep_ports` serves each bus at its own `port` instead of a new one. Watchdogs wait `grace_s`
+    longer than they should; with an injected clock that is a minute unless given, since the master
+    has had no chance to speak during a jump.
+    """
+
+    def __init__(
+        self,
+        buses: Sequence[BusSettings],
+        devices: Sequence[DeviceSettings],
+        profiles: Mapping[str, Profile],
+        *,
+        paced: bool = False,
+        monotonic: Callable[[], float] = time.monotonic,
+        link_dir: Path | None = None,
+        keep_ports: bool = False,
+        grace_s: float | None = None,
+    ) -> None:
+        check_references(buses, devices, profiles)
+        if grace_s is None:
+            grace_s = 0 if monotonic is time.monotonic else LONGEST_CLOCK_JUMP_S
+        self._settings, self._devices = buses, devices
+        self._paced, self._link_dir, self._keep_ports = paced, link_dir, keep_ports
+        self._lock = threading.Lock()
+        self._log: deque[WriteFrame] = deque(maxlen=MAX_LOGGED_WRITES)
+        self._slaves = {
+            device.name: Slave(
+                device.name,
+                EmulatedDevice(profiles[device.profile], device.invert, monotonic, grace_s),
+                monotonic,
+                self._log.append,
+            )
+            for device in devices
+        }
+        self._wires: dict[str, Wire] = {}
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            folder = self._link_dir or Path(
+                stack.enter_context(tempfile.TemporaryDirectory(prefix="gridwarden-"))
+            )
+            for number, bus in enumerate(self._settings):
+                slaves = {d.unit: self._slaves[d.name] for d in self._devices if d.bus == bus.name}
+                place = self._place(bus, folder / f"bus{number}")
+                wire = self._wires[bus.name] = Wire(bus, slaves, self._lock, self._paced, place)
+                wire.plug()
+                stack.callback(wire.unplug)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @property
+    def buses(self) -> list[BusSettings]:
+        """The settings that reach the emulated buses. Unpaced ones need no pauses."""
+        reached = []
+        for bus in self._settings:
+            place = self._wires[bus.name].place
+            port = str(place) if isinstance(place, Path) else f"{bus.kind}://{LOOPBACK}:{place}"
+            gap_s = bus.gap_s if self._paced else 0.0
+            changes = {"port": port, "parity": "N", "stop_bits": 1, "gap_s": gap_s}
+            reached.append(bus.model_copy(update=changes))
+        return reached
+
+    def set_points(self, device: str, values: Mapping[str, float | None]) -> None:
+        """The true values; None reads as "no value". Points that the device lacks are ignored.
+
+        So are relays and `limit_a`, which follow the commands. A device set to `invert` is
+        emulated as wired backwards.
+        """
+        with self._lock:
+            self._slaves[device].device.set_points(values)
+
+    def commands(self, device: str) -> dict[str, float | None]:
+        """What the device is doing now, by its registers and its watchdog."""
+        with self._lock:
+            return self._slaves[device].device.commands()
+
+    def coils(self, device: str) -> list[bool]:
+        with self._lock:
+            cells = sorted(self._slaves[device].device.registers.items())
+        return [bool(bit) for (table, _), bit in cells if table == "coil"]
+
+    def registers(
+        self, device: str, address: int, count: int = 1, table: Table | None = None
+    ) -> list[int]:
+        """Holding registers, or input registers where there are none at that address."""
+        with self._lock:
+            registers = self._slaves[device].device.registers
+            table = table or ("holding" if ("holding", address) in registers else "input")
+            return [registers[cell] for cell in Span(table, address, count).cells]
+
+    def set_registers(
+        self, device: str, table: Table, address: int, words: Sequence[int | None]
+    ) -> None:
+        """Raw words, until `set_points` overwrites them. None takes a register away."""
+        with self._lock:
+            registers = self._slaves[device].device.registers
+            for cell, word in zip(Span(table, address, len(words)).cells, words, strict=True):
+                if word is None:
+                    registers.pop(cell, None)
+                else:
+                    registers[cell] = word
+
+    def writes(self, device: str | None = None) -> list[WriteFrame]:
+        """The latest write frames, oldest first."""
+        with self._lock:
+            return [frame for frame in self._log if device in (None, frame.device)]
+
+    def set_faults(self, device: str, **faults: Any) -> None:
+        """Changes the named fields of the device's `Faults`; with none, clears them all."""
+        slave = self._slaves[device]
+        slave.faults = replace(slave.faults, **faults) if faults else Faults()
+
+    def set_bus_faults(self, bus: str, **faults: Any) -> None:
+        """As `set_faults`, for every device on the bus."""
+        wire = self._wires[bus]
+        wire.faults = replace(wire.faults, **faults) if faults else Faults()
+
+    def reboot(self, device: str) -> None:
+        """It forgets everything that was written to it, and its relays drop."""
+        with self._lock:
+            self._slaves[device].device.reboot()
+
+    def stick_relay(self, device: str, relay: str, state: bool | None) -> None:
+        """Holds a relay such as `relay_3` on or off whatever is written. None frees it."""
+        with self._lock:
+            emulated = self._slaves[device].device
+            cell = emulated.layout.points[relay][0].numbers[0].cells[0]
+            if state is None:
+                emulated.stuck.pop(cell, None)
+            else:
+                emulated.stuck[cell] = emulated.registers[cell] = int(state)
+
+    def unplug(self, bus: str) -> None:
+        self._wires[bus].unplug()
+
+    def replug(self, bus: str) -> None:
+        self._wires[bus].plug()
+
+    def _place(self, bus: BusSettings, link: Path) -> Path | int:
+        if bus.kind == "serial":
+            return Path(bus.port) if self._keep_ports else link
+        host, port = bus.endpoint
+        if self._keep_ports and host not in (LOOPBACK, "localhost"):
+            raise InputError(
+                f"bus {bus.name!r}: cannot emulate {bus.port} on this computer. "
+                f"Change its host to {LOOPBACK}"
+            )
+        return port if self._keep_ports else 0

@@ -1,0 +1,19 @@
+"""The ways to reach a bus. A link belongs to one thread."""
+
+import threading
+
+from hw.links.base import Link, LinkDown, NoAnswer, PortBusy, Postponed, Refused
+from hw.settings import BusSettings
+
+__all__ = ["Link", "LinkDown", "NoAnswer", "PortBusy", "Postponed", "Refused", "link_to"]
+
+
+def link_to(bus: BusSettings, stopping: threading.Event | None = None) -> Link:
+    """A link that is not yet open. Setting `stopping` cuts a wait on a serial line short."""
+    if bus.kind == "tcp":
+        from hw.links.tcp import TcpLink  # pymodbus costs memory that most sites can keep
+
+        return TcpLink(bus)
+    from hw.links.rtu import RtuLink
+
+    return RtuLink(bus, stopping or threading.Event())

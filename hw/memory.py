@@ -1,0 +1,58 @@
+"""What has been read from a device, and the readings that follow from it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from hw.blocks import Block
+from hw.layout import Layout
+from hw.points import reversed_wiring
+from hw.readings import Reading
+from hw.registers import Cell, Span
+
+
+class Memory:
+    def __init__(self, layout: Layout, invert: bool, earlier: Mapping[str, Reading]) -> None:
+        self.image: dict[Cell, int] = {}
+        self.readings = dict(earlier)
+        self._layout = layout
+        self._read_at: dict[Cell, float] = {}
+        self._shown_as = {
+            point: reversed_wiring(layout.profile.role, point) if invert else (point, 1.0)
+            for point in layout.points
+        }
+        self._cells = {
+            point: frozenset(cell for q in quantities for span in q.spans for cell in span.cells)
+            for point, quantities in layout.points.items()
+        }
+
+    def spans(self, names: Iterable[str] | None) -> list[Span]:
+        """The registers behind these readings, or behind all."""
+        return [
+            span
+            for point, quantities in self._layout.points.items()
+            if names is None or self._shown_as[point][0] in names
+            for quantity in quantities
+            for span in quantity.spans
+        ]
+
+    def store(self, block: Block, words: Sequence[int], at: float) -> None:
+        start = block.span.start
+        self.image.update({cell: words[cell[1] - start] for cell in block.cells})
+        self._read_at.update(dict.fromkeys(block.cells, at))
+        self._decode(block)
+
+    def forget(self, block: Block) -> None:
+        for cell in block.cells:
+            self.image.pop(cell, None)
+        self._decode(block)
+
+    def _decode(self, block: Block) -> None:
+        for point, cells in self._cells.items():
+            if cells.isdisjoint(block.cells):
+                continue
+            name, sign = self._shown_as[point]
+            if found := self._layout.read(point, self.image):
+                value, source = found
+                at = min(self._read_at[span.table, span.start] for span in source.spans)
+                self.readings[name] = Reading(sign * value + 0.0, at)
+            else:
+                self.readings.pop(name, None)
