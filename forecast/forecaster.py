@@ -1,41 +1,62 @@
 """Forecasts of PV and demand from the best model at hand."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from forecast.blending import first_guess, towards_latest
+from forecast.features import HISTORY_NEEDED, Kind, describe, on_model_grid
+from forecast.features.window import HOUR, Table
+from forecast.folder import STARTER
 from forecast.series import Floats, Series
+from forecast.shelf import Shelf
 from forecast.solar import Place, clear_sky
 
-HISTORY_NEEDED = timedelta(days=56)
+__all__ = ["HISTORY_NEEDED", "Forecast", "Forecaster"]
+
+Source = Literal["site model", "starter model", "baseline"]
+
+# Until there is this much history, the nominal power still has a say.
+_SETTLED_AFTER = {"pv": timedelta(days=2), "load": timedelta(hours=12)}
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """Power in kW for each step from the origin on; 0 ≤ p10 ≤ p50 ≤ p90."""
+    """Power in kW for each step from the origin on. Nothing is negative, and p10 ≤ p50 ≤ p90."""
 
     mean: Floats
     p10: Floats
     p50: Floats
     p90: Floats
-    source: Literal["site model", "starter model", "baseline"]
+    source: Source
 
 
 class Forecaster:
+    """Uses a series' own model from `folder`, else the starter model, else a baseline."""
+
     def __init__(self, place: Place, folder: Path | None = None) -> None:
         self.place = place
-        self.problem: str | None = None
+        self._starter = Shelf(STARTER, required=True)
+        self._site = Shelf(folder) if folder else None
+
+    @property
+    def problem(self) -> str | None:
+        """Why a model that should be in use is not."""
+        return (self._site.problem if self._site else None) or self._starter.problem
 
     def refresh(self) -> None:
         """Pick up a model that was swapped in."""
+        if self._site:
+            self._site.refresh()
 
     def predict(
         self,
         name: str,
-        kind: Literal["pv", "load"],
+        kind: Kind,
         history: Series,
         origin: datetime,
         step: timedelta,
@@ -44,18 +65,83 @@ class Forecaster:
         nominal_kw: float | None = None,
         latest_kw: float | None = None,
     ) -> Forecast:
-        day = timedelta(days=1)
-        past = np.array(
-            [history.resampled(origin - d * day, step, steps).values for d in range(2, 9)]
-        )
-        known = np.isfinite(past).sum(axis=0)
-        if kind == "pv":
-            prior = 0.6 * (nominal_kw or 0.0) * clear_sky(self.place, origin, step, steps)
-        else:
-            prior = np.full(steps, (nominal_kw if latest_kw is None else latest_kw) or 0.0)
-        mean = np.where(known > 0, np.nansum(past, axis=0) / np.maximum(known, 1), prior)
-        if latest_kw is not None and steps:
-            fading = np.exp(-np.arange(steps) * (step / timedelta(hours=1)))
-            mean = mean + (latest_kw - mean[0]) * fading
-        mean = np.maximum(mean, 0.0) * (prior > 0 if kind == "pv" and nominal_kw else 1)
-        return Forecast(mean, 0.6 * mean, mean, 1.4 * mean, "baseline")
+        """Uses only the steps of `history` that have ended by the origin.
+
+        `nominal_kw` is the PV's peak or a group's typical demand, and stands in for history that
+        is not there yet. `latest_kw` is the live measurement.
+        """
+        origin = origin.astimezone(UTC)
+        past = on_model_grid(history.before(origin, HISTORY_NEEDED))
+        if steps == 0:
+            return _as_forecast(np.zeros((4, 0)), "baseline")
+        shape = clear_sky(self.place, origin, step, steps) if kind == "pv" else np.ones(steps)
+        source, model = self._best_model(name, kind)
+        bands = self._modelled(model, kind, past, origin, step, shape)
+        known = np.isfinite(past.values).sum() * past.step
+        trust = 1.0 if nominal_kw is None else min(1.0, known / _SETTLED_AFTER[kind])
+        if latest_kw is not None and not np.isfinite(latest_kw):
+            latest_kw = None
+        if bands is None or trust < 1:
+            guess = first_guess(kind, shape, step, nominal_kw, _latest(past, origin, latest_kw))
+            if bands is None:
+                return _as_forecast(guess, "baseline")
+            bands = trust * bands + (1 - trust) * guess
+        if source == "baseline":
+            latest_kw = _latest(past, origin, latest_kw)
+        if latest_kw is not None:
+            bands = towards_latest(bands, shape, step, latest_kw, timedelta(minutes=20))
+        return _as_forecast(bands, source)
+
+    def _best_model(self, name: str, kind: Kind) -> tuple[Source, Callable[[Table], Table]]:
+        if self._site and (model := self._site.get(name, kind)):
+            return "site model", model
+        if model := self._starter.get(kind, kind):
+            return "starter model", model
+        return "baseline", _usual_day
+
+    def _modelled(
+        self,
+        model: Callable[[Table], Table],
+        kind: Kind,
+        past: Series,
+        origin: datetime,
+        step: timedelta,
+        shape: Floats,
+    ) -> Floats | None:
+        """The model runs on the history's grid; its answer is moved to the one asked for."""
+        start = origin - (origin - past.start) % past.step
+        count = -((start - origin - len(shape) * step) // past.step)
+        inputs = describe(kind, self.place, past, start, count)
+        if inputs is None:
+            return None
+        bands = np.maximum(inputs.base_kw + inputs.unit_kw * model(inputs.features).T, 0.0)
+        if (start, past.step) == (origin, step):
+            return bands
+
+        def regridded(values: Floats) -> Floats:
+            return Series(start, past.step, values).resampled(origin, step, len(shape)).values
+
+        bands = np.array([regridded(band) for band in bands])
+        if kind == "pv":  # within a step of the history, follow the sun
+            bands *= shape / (regridded(clear_sky(self.place, start, past.step, count)) + 1e-4)
+        return bands
+
+
+def _usual_day(features: Table) -> Table:
+    """What stands in for a model: the mean of similar days, with a band of the usual error."""
+    return np.tile(np.array([0.0, -1.0, 0.0, 1.0], np.float32), (len(features), 1))
+
+
+def _latest(past: Series, origin: datetime, latest_kw: float | None) -> float | None:
+    """The live measurement, or else the last one in the history if that is fresh."""
+    if latest_kw is not None:
+        return latest_kw
+    lately = past.before(origin, HOUR).values
+    known = lately[np.isfinite(lately)]
+    return float(known[-1]) if len(known) else None
+
+
+def _as_forecast(bands: Floats, source: Source) -> Forecast:
+    bands = np.maximum(bands, 0.0)
+    p10, p50, p90 = np.sort(bands[1:], axis=0)
+    return Forecast(bands[0], p10, p50, p90, source)

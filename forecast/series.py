@@ -39,3 +39,9 @@ class Series:
         enough = covered >= 0.5 * (step / self.step) - 1e-9
         total = integral(np.where(known, self.values, 0.0))
         return Series(start, step, np.where(enough, total / np.where(enough, covered, 1), np.nan))
+
+    def before(self, moment: datetime, span: timedelta | None = None) -> "Series":
+        """The steps that have ended by `moment`: all of them, or those within `span` of it."""
+        stop = max(0, (moment - self.start) // self.step)
+        first = 0 if span is None else max(0, stop - span // self.step)
+        return Series(self.start + first * self.step, self.step, self.values[first:stop])

@@ -1,0 +1,129 @@
+"""Features of PV: the array's own clear day, and how clear the sky has been of late."""
+
+from datetime import datetime, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from forecast.features.window import (
+    TINY,
+    Inputs,
+    Window,
+    fading,
+    fold,
+    known_mean,
+    lead_features,
+    smoothed,
+    tabulate,
+    weighted_mean,
+    weighted_quantiles,
+)
+from forecast.series import Floats, Series
+from forecast.solar import Place, clear_sky
+
+_MIN_DAYLIGHT_HOURS = 2
+_TWILIGHT = 0.02  # added to the clear sky, so that ratios to it stay sane when the sun is low
+_SECONDS_PER_DEGREE = 240
+
+
+def describe_pv(place: Place, past: Series, origin: datetime, steps: int) -> Inputs | None:
+    window = fold(past, origin, steps, place.longitude * _SECONDS_PER_DEGREE)
+    first = origin - window.now * past.step
+    sun = np.array(
+        [_clear_day(place, first + timedelta(d), past.step) for d in range(len(window.days))]
+    )
+    daylit = np.where(sun > 0, window.days, np.nan)
+    known = np.flatnonzero(np.isfinite(daylit))
+    if len(known) < _MIN_DAYLIGHT_HOURS * window.per_hour:
+        return None
+    at, last = window.targets, int(known[-1])
+    day, slot = np.divmod(at, window.slots)
+    ago = window.now // window.slots + 1 - np.arange(len(sun))
+
+    gain = daylit / (sun + _TWILIGHT)
+    peak_kw, shape = _clear_day_gain(window, gain, sun, ago)
+    clear_kw = peak_kw * shape * (sun + _TWILIGHT)
+    clearness = np.minimum(daylit / clear_kw, 2.0)
+    usual = _clearness(daylit, clear_kw, fading(ago, 14))
+    by_slot = [weighted_mean(fading(ago, days), clearness, usual) for days in (0.3, 4, 20)]
+    spread = weighted_quantiles(
+        clearness.T, np.tile(fading(ago, 14), (window.slots, 1)), (0.1, 0.5, 0.9)
+    )
+
+    levels = [
+        *(profile[slot] for profile in by_slot),
+        *(smoothed(profile, 2 * window.per_hour)[slot] for profile in by_slot),
+        *spread[:, slot],
+        *(_clearness(daylit, clear_kw, fading(ago, days)) for days in (0.3, 1, 3)),
+        *_latest(window, clearness.ravel()[known], clear_kw.ravel()[known]),
+        by_slot[2][last % window.slots],
+    ]
+    noon = sun.max(axis=1) + _TWILIGHT
+    columns = [
+        *(3 * (level - usual) for level in levels),
+        4 * usual - 2,
+        *_day_to_day(daylit, clear_kw),
+        *(
+            6 * known_mean(np.abs(np.diff(clearness.ravel()[known[-h * window.per_hour - 1 :]])))
+            for h in (1, 4, 100)
+        ),
+        *(
+            f(sun.ravel()[i])
+            for i in (at, last)
+            for f in (lambda s: 3 * s - 1, lambda s: 2 * np.exp(-20 * s))
+        ),
+        2 * sun.ravel()[at] / noon[day] - 1,
+        3 * (shape[slot] - 1),
+        3 * (shape[last % window.slots] - 1),
+        4 * (slot + 0.5) / window.slots - 2,
+        4 * (last % window.slots + 0.5) / window.slots - 2,
+        1.0 * (day == last // window.slots),
+        *lead_features(window, last),
+    ]
+    unit = np.where(sun > 0, clear_kw, 0.0).ravel()[at]
+    return Inputs(tabulate(columns, steps), usual * unit, unit / 3)
+
+
+@lru_cache(maxsize=512)
+def _clear_day(place: Place, start: datetime, step: timedelta) -> Floats:
+    return clear_sky(place, start, step, timedelta(days=1) // step)
+
+
+def _clear_day_gain(window: Window, gain: Floats, sun: Floats, ago: Floats) -> tuple[float, Floats]:
+    """The array's size in kW, and each slot's factor for its orientation, shade and clipping."""
+    weights = fading(ago, 14)
+    high_sun = np.where(sun >= 0.5 * sun[np.isfinite(gain)].max(), gain, np.nan)
+    ranked = np.sort(high_sun[np.isfinite(high_sun)])
+    peak_kw = max(ranked[int(0.95 * len(ranked))], 0.1 * np.nanmax(gain), TINY)
+    (best,) = weighted_quantiles(gain.T, np.tile(weights, (window.slots, 1)), (0.92,))
+    seen = np.isfinite(gain).sum(axis=0)
+    trust = seen / (seen + 3)
+    shape = np.where(seen > 0, trust * best / peak_kw + 1 - trust, np.nan)
+    slots = np.flatnonzero(seen)
+    filled = np.interp(np.arange(window.slots), slots, shape[slots])
+    return float(peak_kw), np.maximum(smoothed(filled, window.per_hour // 2), 0.05)
+
+
+def _clearness(daylit: Floats, clear_kw: Floats, day_weights: Floats) -> float:
+    """Energy made, as a share of what clear days would have made."""
+    known = np.isfinite(daylit)
+    made = np.where(known, daylit, 0).sum(axis=1)
+    return float(day_weights @ made / (day_weights @ (clear_kw * known).sum(axis=1) + 1e-300))
+
+
+def _latest(window: Window, clearness: Floats, clear_kw: Floats) -> list[float]:
+    """Clearness over the last daylight steps and hours, and its extremes."""
+    spans = [1, 2, 3, *(hours * window.per_hour for hours in (1, 2, 4, 8))]
+    lately = clearness[-2 * window.per_hour :]
+    means = [float(clearness[-n:] @ clear_kw[-n:] / clear_kw[-n:].sum()) for n in spans]
+    return [*means, float(lately.min()), float(lately.max())]
+
+
+def _day_to_day(daylit: Floats, clear_kw: Floats) -> list[float]:
+    """How much whole days differ in this climate, and how much one resembles the next."""
+    known = np.isfinite(daylit)
+    possible = (clear_kw * known).sum(axis=1)
+    seen = possible > 0.5 * possible.max()
+    daily = np.where(known, daylit, 0).sum(axis=1)[seen] / possible[seen]
+    change = daily - daily.mean()
+    return [6 * float(change.std()), 3 * float(change[1:] @ change[:-1] / (change @ change + 0.3))]

@@ -1,0 +1,1 @@
+"""The parts that only training needs. The service never imports them."""

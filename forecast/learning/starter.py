@@ -1,0 +1,46 @@
+"""The starter model, learnt from invented sites alone: it has seen no real day."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from forecast.features import Kind
+from forecast.folder import Entry, file_name, publish
+from forecast.learning.examples import examples_from, joined
+from forecast.learning.export import to_onnx
+from forecast.learning.network import Examples, Network, fit
+from forecast.learning.synthetic import invent_site
+from forecast.solar import Place
+
+SITES = 3000
+_DAYS = 90
+_ORIGINS, _EARLY_ORIGINS, _LEADS = 12, 4, 32
+
+
+def build_starter(
+    out: Path, sites: int = SITES, seed: int = 0, progress: Callable[[str], None] = lambda _: None
+) -> None:
+    """Write a model folder whose two series, `pv` and `load`, serve any site."""
+    entries, models = {}, {}
+    for kind in get_args(Kind):
+        progress(f"{kind}: learning from {sites} invented sites")
+        rng = np.random.default_rng(seed)
+        with threadpool_limits(1):
+            examples = joined([part for _ in range(sites) for part in _site_examples(kind, rng)])
+            start = Network.random(examples.features.shape[1], rng)
+            model = to_onnx(fit(start, examples, rng, epochs=6, rate=3e-3, pull=0.05))
+        entries[kind] = Entry(kind=kind, file=file_name(model))
+        models[file_name(model)] = model
+    publish(out, Place(0, 0, "UTC"), entries, models)
+
+
+def _site_examples(kind: Kind, rng: np.random.Generator) -> list[Examples]:
+    place, series = invent_site(kind, rng, _DAYS)
+    young = len(series.values) // 4
+    # A site's first days are when the starter is needed most, so they get origins of their own.
+    early = (young * rng.random(_EARLY_ORIGINS) ** 2).astype(int)
+    origins = [*early, *rng.integers(young, len(series.values), _ORIGINS)]
+    return examples_from(kind, place, series, origins, _LEADS, rng)
