@@ -1,6 +1,6 @@
 """A plan: one value a step for each asset. Every power is zero or more."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
@@ -32,10 +32,10 @@ class GroupPlan(Schema):
 
     shed: Switches
     unserved_kw: Values
-    dic_min: float
-    fic: float
-    dmic_min: float
-    compensation: float
+    dic_min: float = 0
+    fic: float = 0
+    dmic_min: float = 0
+    compensation: float = 0
 
 
 class ChargerPlan(Schema):
@@ -43,9 +43,9 @@ class ChargerPlan(Schema):
 
     amps: Values
     kw: Values
-    from_pv_kw: Values
-    from_battery_kw: Values
-    from_grid_kw: Values
+    from_pv_kw: Values = ()
+    from_battery_kw: Values = ()
+    from_grid_kw: Values = ()
 
 
 class GeneratorPlan(Schema):
@@ -58,13 +58,9 @@ class CustomerPlan(Schema):
     served_kw: Values
 
 
-class Plan(Schema):
-    status: Literal["optimal", "feasible", "rules"]
-    objective: float
-    bound: float | None = None
-    seconds: float = 0
-    costs: dict[str, float] = Field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+class Schedule(Schema):
+    """What each asset does, before it is priced."""
+
     grid: GridPlan | None = None
     pv: PvPlan | None = None
     battery: BatteryPlan | None = None
@@ -74,8 +70,48 @@ class Plan(Schema):
     customers: dict[str, CustomerPlan] = Field(default_factory=dict)
 
     @property
+    def steps(self) -> int:
+        tables: list[Schema | None] = [self.grid, self.pv, self.battery]
+        for named in (self.groups, self.chargers, self.generators, self.customers):
+            tables += named.values()
+        return next((len(next(iter(vars(table).values()))) for table in tables if table), 0)
+
+    def shifted(self, steps: int) -> Self:
+        """Without its first steps. Totals and indicators still describe the whole."""
+        if steps < 0:
+            raise ValueError("a plan cannot be shifted backwards")
+        assets = {key: _shifted(getattr(self, key), steps) for key in Schedule.model_fields}
+        return self.model_copy(update=assets)
+
+
+class Plan(Schedule):
+    status: Literal["optimal", "feasible", "rules"]
+    objective: float
+    bound: float | None = None
+    seconds: float = 0
+    profit: float | None = None
+    """Payments less costs, where there are paying customers."""
+    parts: dict[str, float] = Field(default_factory=dict)
+    """The terms of the objective, before their weights."""
+    costs: dict[str, float] = Field(default_factory=dict)
+    """The items of money that add up to the part `cost`."""
+    warnings: tuple[str, ...] = ()
+    scenario: int | None = None
+    """The position of the scenario that the series, parts and costs belong to."""
+
+    @property
     def gap(self) -> float | None:
         """How far the objective may be above the best possible, as a share of it."""
         if self.bound is None:
             return None
         return max(self.objective - self.bound, 0) / max(abs(self.objective), 1e-9)
+
+
+def _shifted(value: Any, steps: int) -> Any:
+    if isinstance(value, tuple):
+        return value[steps:]
+    if isinstance(value, dict):
+        return {key: _shifted(item, steps) for key, item in value.items()}
+    if isinstance(value, Schema):
+        return value.model_copy(update=_shifted(vars(value), steps))
+    return value

@@ -1,8 +1,11 @@
 """A planning problem: each asset's rating, its state now and its series over the horizon."""
 
-from typing import Annotated
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AwareDatetime, Field
+from pydantic import AwareDatetime, Field, StrictBool, model_validator
 
 from controller.continuity.rules import Rules
 from controller.planning.ratings import (
@@ -10,6 +13,7 @@ from controller.planning.ratings import (
     BatteryRating,
     ChargerRating,
     Cost,
+    Count,
     GeneratorRating,
     GridRating,
     GroupRating,
@@ -22,10 +26,16 @@ from controller.planning.ratings import (
     Share,
     Weights,
 )
-from userinput import Schema
+from userinput import Location, Mistake, Mistakes, Schema, suggest
 
 LONG_AGO_MIN = 1e6
+MAX_STEPS = 3000
+MAX_ASSETS = 500
+MAX_SCENARIOS = 100
+MAX_SIZE = 60_000
+"""Of steps × assets × scenarios."""
 
+PolicyName = Literal["auto", "balanced", "conserve", "serve"]
 Powers = tuple[Amount, ...]
 Prices = tuple[Price, ...]
 
@@ -47,18 +57,45 @@ class Battery(BatteryRating):
     final_min_kwh: Amount | None = None
     final_value_per_kwh: Price = 0
 
+    @property
+    def floor_kwh(self) -> float:
+        """A battery outside its band is not driven further out."""
+        return min(self.min_kwh, self.energy_kwh)
+
+    @property
+    def ceiling_kwh(self) -> float:
+        return max(self.max_kwh, self.energy_kwh)
+
 
 class Group(GroupRating):
     demand_kw: Powers
     mean_demand_kw: Amount | None = None
     """Sets the compensation rate; by default, the mean of `demand_kw`."""
-    shed: bool = False
+    shed: StrictBool = False
     state_age_min: Amount = LONG_AGO_MIN
-    locked: bool = False
+    locked: StrictBool = False
     """Its switch cannot be moved, so `shed` holds for the whole horizon."""
     dic_min: Amount = 0
     fic: Amount = 0
     dmic_min: Amount = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _just_shed_unless_told(cls, data: object) -> object:
+        """An interruption of unknown age would otherwise count as the longest ever."""
+        if isinstance(data, dict) and data.get("shed") is True:
+            return {"state_age_min": 0, **data}
+        return data
+
+    @property
+    def switchable(self) -> bool:
+        return not (self.critical or self.locked)
+
+    @property
+    def mean_kw(self) -> float:
+        if self.mean_demand_kw is None:
+            return sum(self.demand_kw) / len(self.demand_kw)
+        return self.mean_demand_kw
 
 
 class Vehicle(Schema):
@@ -72,7 +109,23 @@ class Vehicle(Schema):
     target_soc: Share = 1
     arrives_in_min: Amount = 0
     departs_in_min: Amount | None = None
-    priority: Annotated[float, Field(gt=0, le=1000)] = 1
+    priority: Annotated[float, Field(strict=True, gt=0, le=1000)] = 1
+
+    @model_validator(mode="after")
+    def _states_its_need(self) -> Self:
+        if self.needed_kwh is None and (self.capacity_kwh is None or self.soc is None):
+            raise ValueError("needs either needed_kwh, or both capacity_kwh and soc; add them")
+        if self.needed_kwh is not None and self.soc is not None:
+            raise ValueError("has both needed_kwh and soc; keep one")
+        if self.departs_in_min is not None and self.departs_in_min < self.arrives_in_min:
+            raise Mistakes([Mistake(("departs_in_min",), "is before arrives_in_min; raise it")])
+        return self
+
+    @property
+    def need_kwh(self) -> float:
+        if self.needed_kwh is not None:
+            return self.needed_kwh
+        return (self.capacity_kwh or 0) * max(self.target_soc - (self.soc or 0), 0)
 
 
 class Charger(ChargerRating):
@@ -82,9 +135,9 @@ class Charger(ChargerRating):
 
 
 class Generator(GeneratorRating):
-    running: bool = False
+    running: StrictBool = False
     state_age_min: Amount = LONG_AGO_MIN
-    high_steps: Annotated[int, Field(ge=0)] = 0
+    high_steps: Count = 0
     """Steps in a row that it has just run in the high regime."""
 
 
@@ -95,6 +148,15 @@ class Customer(Schema):
     demand_kw: Powers
     payment_per_kwh: Cost = 0
     min_share: Share = 0
+    min_kw: Powers | None = None
+    """A minimum for each step, on top of the share."""
+    unserved_ev_per_kwh: Cost | None = None
+    """Marks a demand of cars: each kWh turned down adds this much to `unserved_ev`."""
+
+    @property
+    def minimums_kw(self) -> list[tuple[float, ...]]:
+        share = [tuple(kw * self.min_share for kw in self.demand_kw)] if self.min_share else []
+        return share + ([tuple(map(min, self.min_kw, self.demand_kw))] if self.min_kw else [])
 
 
 class Scenario(Schema):
@@ -110,13 +172,14 @@ class Scenario(Schema):
 
 class Risk(Schema):
     cvar_weight: Share = 0
-    cvar_level: Annotated[float, Field(ge=0, lt=1)] = 0.9
+    cvar_level: Annotated[float, Field(strict=True, ge=0, lt=1)] = 0.9
 
 
 class Problem(Schema):
-    step_minutes: Positive
+    step_minutes: Annotated[float, Field(strict=True, ge=0.1, le=44_640)]
     start: AwareDatetime | None = None
-    islanded: bool = False
+    islanded: StrictBool = False
+    policy: PolicyName | None = None
     grid: Grid | None = None
     inverter: Inverter | None = None
     pv: Pv | None = None
@@ -136,7 +199,137 @@ class Problem(Schema):
 
     @property
     def steps(self) -> int:
-        series = [consumer.demand_kw for consumer in self.groups + self.customers]
-        series += [self.pv.available_kw] if self.pv else []
-        series += [self.grid.buy_price] if self.grid else []
-        return len(series[0]) if series else 0
+        return next((len(series) for _, series in self._series()), 0)
+
+    @property
+    def live_grid(self) -> Grid | None:
+        return None if self.islanded else self.grid
+
+    @property
+    def converter(self) -> Inverter:
+        """With no inverter given, the two buses are one."""
+        return self.inverter or _NO_INVERTER
+
+    @property
+    def futures(self) -> tuple["Problem", ...]:
+        """A problem without scenarios for each scenario."""
+        return tuple(map(self._under, self.scenarios)) or (self,)
+
+    @property
+    def probabilities(self) -> tuple[float, ...]:
+        weights = [scenario.weight for scenario in self.scenarios] or [1]
+        return tuple(weight / sum(weights) for weight in weights)
+
+    def steps_in(self, minutes: float) -> int:
+        """The number of steps that it takes for so much time to pass."""
+        return max(math.ceil(minutes / self.step_minutes - 1e-9), 0)
+
+    def steps_held_off(self, group: Group) -> int:
+        """For how long a group that is shed now has to stay so."""
+        if group.shed and group.locked:
+            return self.steps
+        held = group.shed and not group.critical
+        return self.steps_in(group.min_off_min - group.state_age_min) if held else 0
+
+    def steps_held_on(self, group: Group) -> int:
+        return 0 if group.shed else self.steps_in(group.min_on_min - group.state_age_min)
+
+    def may_run(self, generator: Generator) -> bool:
+        return self.live_grid is None or generator.connection == "synchroniser"
+
+    def _under(self, scenario: Scenario) -> "Problem":
+        return _with(
+            self,
+            scenarios=(),
+            pv=self.pv and _with(self.pv, available_kw=scenario.pv_available_kw),
+            grid=self.grid
+            and _with(self.grid, buy_price=scenario.buy_price, sell_price=scenario.sell_price),
+            groups=tuple(_with(g, demand_kw=scenario.demand_kw.get(g.name)) for g in self.groups),
+        )
+
+    def _series(self) -> Iterator[tuple[Location, tuple[float, ...]]]:
+        for key in ("grid", "pv"):
+            if table := getattr(self, key):
+                yield from _series_of(table, (key,))
+        for key in ("groups", "customers", "scenarios"):
+            for index, table in enumerate(getattr(self, key)):
+                yield from _series_of(table, (key, index))
+
+    @model_validator(mode="after")
+    def _hangs_together(self) -> Self:
+        Mistakes.raise_any(_size_mistakes(self, list(self._series())))
+        Mistakes.raise_any([*_repeated_names(self), *_stray_scenario_keys(self)])
+        return self
+
+
+_NO_INVERTER = Inverter(max_kw=1e9)
+_NAMED = ("groups", "chargers", "generators", "customers")
+_Table = TypeVar("_Table", bound=Schema)
+
+
+def _with(table: _Table, **values: object) -> _Table:
+    return table.model_copy(update={k: v for k, v in values.items() if v is not None})
+
+
+def _series_of(table: Schema, at: Location) -> Iterator[tuple[Location, tuple[float, ...]]]:
+    for key, value in vars(table).items():
+        if isinstance(value, tuple):
+            yield (*at, key), value
+        elif isinstance(value, dict):
+            yield from (((*at, key, name), series) for name, series in value.items())
+
+
+def _size_mistakes(
+    problem: Problem, series: list[tuple[Location, tuple[float, ...]]]
+) -> Iterator[Mistake]:
+    if not series:
+        yield Mistake((), "no series sets the horizon; add grid, pv, groups or customers")
+        return
+    steps = Counter(len(values) for _, values in series).most_common(1)[0][0]
+    example = next(at for at, values in series if len(values) == steps)
+    shown = ".".join(str(key) for key in example if isinstance(key, str))
+    for at, values in series:
+        if not values:
+            yield Mistake(at, "is empty; give one value for each step")
+        elif len(values) > MAX_STEPS:
+            yield Mistake(at, f"has {len(values)} steps, over the limit of {MAX_STEPS}; shorten it")
+        elif len(values) != steps > 0:
+            yield Mistake(at, f"has {len(values)} values but {shown} has {steps}; give one a step")
+    largest = max(_NAMED, key=lambda key: len(getattr(problem, key)))
+    assets = 3 + sum(len(getattr(problem, key)) for key in _NAMED)
+    scenarios = len(problem.scenarios)
+    if (count := len(getattr(problem, largest))) > MAX_ASSETS:
+        yield Mistake(
+            (largest,), f"has {count} entries, over the limit of {MAX_ASSETS}; merge some"
+        )
+    elif scenarios > MAX_SCENARIOS:
+        yield Mistake(("scenarios",), f"has more than the limit of {MAX_SCENARIOS}; drop some")
+    elif steps <= MAX_STEPS and (size := steps * assets * max(scenarios, 1)) > MAX_SIZE:
+        yield Mistake(
+            ("scenarios" if scenarios > 1 else largest,),
+            f"steps × assets × scenarios is {size}, over the limit of {MAX_SIZE}; "
+            "use fewer, or longer steps",
+        )
+
+
+def _repeated_names(problem: Problem) -> Iterator[Mistake]:
+    for key in _NAMED:
+        names = [asset.name for asset in getattr(problem, key)]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                yield Mistake((key, index, "name"), "is used twice; give each its own name")
+
+
+def _stray_scenario_keys(problem: Problem) -> Iterator[Mistake]:
+    names = [group.name for group in problem.groups]
+    for index, scenario in enumerate(problem.scenarios):
+        for key, table in (
+            ("pv_available_kw", "pv"),
+            ("buy_price", "grid"),
+            ("sell_price", "grid"),
+        ):
+            if getattr(scenario, key) and not getattr(problem, table):
+                yield Mistake(("scenarios", index, key), f"needs a {table} table; add one")
+        for name in sorted(scenario.demand_kw.keys() - names):
+            at = ("scenarios", index, "demand_kw", name)
+            yield Mistake(at, f"is not a group; {suggest(name, names)}")

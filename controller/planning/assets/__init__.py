@@ -1,0 +1,1 @@
+"""One module for each kind of asset: its variables, constraints and costs."""

@@ -1,0 +1,35 @@
+"""A customer who pays for what it gets, and whose supply can be turned down."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.planning.assets.site import Site, powers
+from controller.planning.milp.algebra import Array, Linear
+from controller.planning.objective import Wish
+from controller.planning.plan import CustomerPlan
+from controller.planning.problem import Customer
+
+
+@dataclass(frozen=True)
+class CustomerModel:
+    served_kw: Linear
+
+    def read(self, values: Array) -> CustomerPlan:
+        return CustomerPlan(served_kw=powers(self.served_kw, values))
+
+
+def add_customer(site: Site, customer: Customer) -> CustomerModel:
+    demand = np.array(customer.demand_kw)
+    served = site.series(upper=demand)
+
+    site.ac.feeds.append(-served)
+    site.pay("payments", -served * site.hours * customer.payment_per_kwh)
+    for minimum in customer.minimums_kw:
+        site.miss(Wish.SHARE, site.program.excess(minimum - served) * site.hours)
+    if customer.unserved_ev_per_kwh is not None:
+        unserved_kwh = (demand - served) * site.hours
+        site.pay("unserved_ev", unserved_kwh * customer.unserved_ev_per_kwh)
+        if site.problem.weights.unserved_ev is None:
+            site.miss(Wish.CAR, unserved_kwh)
+    return CustomerModel(served)

@@ -1,0 +1,148 @@
+"""Consumer groups: whole switching, minimum times, continuity indicators and compensation.
+
+Costs only rise with the indicators, so restorations, run lengths, hinges and maxima need
+inequalities alone. The switches are the only binaries, except under the 2022 rule.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.continuity.compensation import rate_per_min
+from controller.continuity.rules import Rules
+from controller.planning.assets.site import Site, powers, switches
+from controller.planning.milp.algebra import Array, Linear, total
+from controller.planning.objective import Wish, hold_kwh, urgency
+from controller.planning.plan import GroupPlan
+from controller.planning.problem import Group
+
+
+@dataclass(frozen=True)
+class GroupModel:
+    group: Group
+    shed: Linear
+    restored: Linear
+    unserved_kw: Linear
+    dic_min: Linear
+    fic: Linear
+
+    def read(self, values: Array) -> GroupPlan:
+        shed = switches(self.shed, values)
+        unserved = self.unserved_kw
+        if not self.shed.is_constant:
+            unserved = Linear.of(shed) * self.group.demand_kw
+        return GroupPlan(shed=shed, unserved_kw=powers(unserved, values))
+
+
+def add_groups(site: Site) -> dict[str, GroupModel]:
+    problem = site.problem
+    demand_kw = np.sum([group.demand_kw for group in problem.groups], axis=0)
+    # Nothing is shed for its price, so a grid that can carry every group leaves no choice.
+    grid = problem.live_grid
+    carried = grid is not None and bool(np.all(demand_kw <= grid.import_limit_kw))
+    models = [_add_group(site, group, carried) for group in problem.groups]
+    if models and (rules := problem.continuity):
+        for model in models:
+            _add_compensation(site, rules, model)
+        _limit_mean(site, [m.dic_min for m in models], rules.dec_limit_min)
+        _limit_mean(site, [m.fic for m in models], rules.fec_limit)
+    return {model.group.name: model for model in models}
+
+
+def _add_group(site: Site, group: Group, carried: bool) -> GroupModel:
+    program, problem, demand = site.program, site.problem, np.array(group.demand_kw)
+    held_off = np.arange(site.steps) < problem.steps_held_off(group)
+    if group.switchable and not carried:
+        shed = program.binaries(site.steps, lower=held_off)
+        unserved = shed * demand
+        if problem.live_grid:
+            site.miss(Wish.SUPPLY, shed * ~held_off * np.maximum(demand * site.hours, 0.01))
+    else:
+        shed = Linear.of(held_off)
+        lacking = Linear.of(0) if carried else site.series(upper=demand * ~held_off)
+        unserved = shed * demand + lacking
+        site.miss(Wish.CRITICAL, lacking * site.hours * urgency(site.steps))
+    restored = program.excess(shed.previous(group.shed) - shed)
+    if not shed.is_constant:
+        _keep_minimum_times(site, group, shed, restored)
+
+    site.ac.feeds.append(unserved - demand)
+    site.pay("unserved", unserved * site.hours * group.unserved_cost_per_kwh)
+    dic_min = group.dic_min + shed.sum() * problem.step_minutes
+    return GroupModel(group, shed, restored, unserved, dic_min, group.fic + restored.sum())
+
+
+def _keep_minimum_times(site: Site, group: Group, shed: Linear, restored: Linear) -> None:
+    """An off time always holds. An on time yields to an overload or an empty battery."""
+    problem = site.problem
+    on_steps, off_steps = problem.steps_in(group.min_on_min), problem.steps_in(group.min_off_min)
+    if off_steps > 1:
+        cut = restored + shed - shed.previous(group.shed)
+        site.program.require(cut.window(off_steps) <= shed)
+    held_on = np.arange(site.steps) < problem.steps_held_on(group)
+    if on_steps > 1 or held_on.any():
+        too_soon = site.program.excess(restored.window(on_steps) + held_on + shed - 1)
+        site.miss(Wish.MINIMUM_TIME, too_soon * hold_kwh(group.mean_kw, problem))
+
+
+def _add_compensation(site: Site, rules: Rules, model: GroupModel) -> None:
+    rate = rate_per_min(rules, model.group.mean_kw)
+    if not rate:
+        return
+    program, group, step_min = site.program, model.group, site.problem.step_minutes
+    most_dic_min = group.dic_min + site.steps * step_min
+    most_fic = group.fic + (site.steps + 1) // 2
+    dmic_min, most_dmic_min = _longest_interruption(site, rules, model)
+    owed_min = [
+        _chargeable(site, rules, model.dic_min, rules.dic_limit_min, most_dic_min),
+        _chargeable(site, rules, model.fic, rules.fic_limit, most_fic)
+        * (rules.dic_limit_min / rules.fic_limit),
+        _chargeable(site, rules, dmic_min, rules.dmic_limit_min, most_dmic_min),
+    ]
+    largest = program.variables(1)
+    program.require(*(largest >= owed for owed in owed_min))
+    site.pay("compensation", rate * rules.weight * largest)
+    site.pay("compensation", rate * rules.tie_break_weight * total(owed_min))
+
+
+def _longest_interruption(site: Site, rules: Rules, model: GroupModel) -> tuple[Linear, float]:
+    """DMIC, where it can cost anything, and the most that it can be."""
+    group, shed, step_min = model.group, model.shed, site.problem.step_minutes
+    dark_min = group.state_age_min if group.shed else 0
+    before_min = dark_min + step_min * np.arange(site.steps)
+    if shed.is_constant:
+        dmic_min = max(group.dmic_min, float(((before_min + step_min) * shed.constant).max()))
+        return Linear.of(dmic_min), dmic_min
+    most_min = dark_min + step_min * site.steps
+    if most_min <= max(rules.dmic_limit_min, group.dmic_min):
+        return Linear.of(group.dmic_min), group.dmic_min
+    run_min = site.series()
+    longest = site.program.variables(1, group.dmic_min, most_min)
+    site.program.require(
+        run_min >= run_min.previous(dark_min) + step_min * shed - (1 - shed) * before_min,
+        run_min >= step_min * shed,
+        longest >= run_min,
+    )
+    return longest, most_min
+
+
+def _chargeable(site: Site, rules: Rules, value: Linear, limit: float, most: float) -> Linear:
+    """The excess over the limit or, under the 2022 rule, the whole value once it is passed."""
+    if most <= limit:
+        return Linear.of(0)
+    excess = site.program.excess(value - limit)
+    if rules.rule == "prodist-2017":
+        return excess
+    if excess.is_constant:
+        return excess + limit * (excess.constant > 1e-9)
+    passed = site.program.binaries(1)
+    site.program.require(excess <= (most - limit) * passed)
+    return excess + limit * passed
+
+
+def _limit_mean(site: Site, indicators: list[Linear], limit: float | None) -> None:
+    """DEC or FEC: the mean over all consumers."""
+    if limit is not None:
+        consumers = np.array([group.consumers for group in site.problem.groups])
+        mean = total(i * n for i, n in zip(indicators, consumers / consumers.sum(), strict=True))
+        site.miss(Wish.COLLECTIVE, site.program.excess(mean - limit) * len(indicators))

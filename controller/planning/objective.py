@@ -1,0 +1,192 @@
+"""What a plan is judged by: the parts of the objective, and the price of each missed wish."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TypeVar
+
+import numpy as np
+
+from controller.continuity.compensation import rate_per_min
+from controller.planning.milp.algebra import Array, Linear
+from controller.planning.problem import Problem
+from controller.planning.ratings import Weights
+from controller.planning.visits import Visit, visits
+
+Value = TypeVar("Value", float, Linear)
+
+PARTS = ("cost", "emissions", "unserved_ev", "steering", "penalties")
+"""Every other name in a table of costs is money, and counts towards `cost`."""
+
+_PRIORITY_SPREAD = 4  # above 3, so that a single-phase car can outrank a three-phase one
+_LOWEST_PRICE = 0.01
+
+
+class Wish(Enum):
+    """What a plan gives up only when it must, from the most important down."""
+
+    CRITICAL = auto()
+    """kWh of demand that no switch can shed."""
+    MINIMUM_TIME = auto()
+    """Steps cut from a minimum on time or run time, weighted by `hold_kwh`."""
+    SUPPLY = auto()
+    """kWh shed while on the grid."""
+    RESERVE = auto()
+    """kWh below the battery's final minimum, and its deepest dip into the reserve."""
+    SHARE = auto()
+    """kWh below customers' minimums."""
+    COLLECTIVE = auto()
+    """Minutes above the DEC limit and interruptions above the FEC limit, over all groups."""
+    CAR = auto()
+    """kWh that cars lack, weighted by rank."""
+    SPILL = auto()
+    """kWh of uncontrollable PV that nothing absorbs."""
+    RECHARGE = auto()
+    """The mean kWh by which the battery is below its reserve."""
+
+
+RANKED = tuple(Wish)[:6]
+"""These are met in full whenever that is possible, whatever it costs."""
+
+
+@dataclass(frozen=True)
+class CarPrices:
+    """Each is per kWh."""
+
+    rank: float
+    """Weighs its shortfall as a wish; 0 when the weights put a price on it instead."""
+    shortfall: float
+    """What its priority adds to that price."""
+    delay: Array
+    later: float
+    change: float
+
+
+@dataclass(frozen=True)
+class Penalties:
+    wishes: Mapping[Wish, float]
+    cars: Mapping[str, CarPrices]
+
+
+def parts_of(costs: Mapping[str, Value], zero: Value) -> dict[str, Value]:
+    parts = dict.fromkeys(PARTS, zero)
+    for name, amount in costs.items():
+        part = name if name in PARTS else "cost"
+        parts[part] = parts[part] + amount
+    return parts
+
+
+def weighted(parts: Mapping[str, Value], weights: Weights) -> Value:
+    """The objective, less the penalties."""
+    return (
+        parts["cost"] * weights.cost
+        + parts["emissions"] * weights.emissions
+        + parts["unserved_ev"] * (weights.unserved_ev or 0)
+        + parts["steering"]
+    )
+
+
+def urgency(steps: int) -> Array:
+    """Falls from 1.1 to 1, so that what cannot be avoided is put off for as long as it can be."""
+    return 1.1 - 0.1 * np.arange(steps) / steps
+
+
+def hold_kwh(kw: float, problem: Problem) -> float:
+    """What one step cut from a minimum time counts as."""
+    return max(kw * problem.step_hours, 1)
+
+
+def penalties(problem: Problem) -> Penalties:
+    """Each wish is priced far enough above the next to outweigh a trip through the battery."""
+    energy_price = max(_energy_price(future) for future in problem.futures)
+    dearest = energy_price + max(_other_prices(future) for future in problem.futures)
+    efficiency = problem.converter.dc_to_ac * problem.converter.ac_to_dc
+    if battery := problem.battery:
+        efficiency *= battery.charge_efficiency * battery.discharge_efficiency
+    ratio = 2 / max(efficiency, 0.25)
+    base = 5 * ratio * dearest
+    car = min(base, _below_groups(problem)) if problem.islanded else base
+    lowest_ranked = max(base, ratio * car * _PRIORITY_SPREAD)
+    prices = {wish: lowest_ranked * ratio**k for k, wish in enumerate(reversed(RANKED))}
+    prices |= {Wish.CAR: car, Wish.SPILL: base, Wish.RECHARGE: base}
+    return Penalties(prices, _car_prices(problem, car / 10 if problem.islanded else energy_price))
+
+
+def _energy_price(problem: Problem) -> float:
+    """The most that a kWh can cost or earn."""
+    weights = problem.weights
+    sources = [(g.cost_per_kwh, g.emission_kg_per_kwh) for g in problem.generators]
+    if grid := problem.live_grid:
+        price = max(map(abs, grid.buy_price + (grid.sell_price or ())))
+        sources.append((price, max(grid.emission_kg_per_kwh or (0,))))
+    prices = (weights.cost * money + weights.emissions * kg for money, kg in sources)
+    return max([_LOWEST_PRICE, *prices])
+
+
+def _other_prices(problem: Problem) -> float:
+    """A generous sum of all else that one kWh can set off."""
+    hours = problem.step_hours
+    money = max((c.payment_per_kwh for c in problem.customers), default=0)
+    money += max((g.start_cost / max(g.max_kw * hours, 1) for g in problem.generators), default=0)
+    if battery := problem.battery:
+        money += battery.charge_cost_per_kwh + battery.discharge_cost_per_kwh
+        money += abs(battery.final_value_per_kwh)
+    if problem.pv:
+        money += problem.pv.curtailment_cost_per_kwh
+    if grid := problem.live_grid:
+        money += grid.demand_charge_per_kw / hours
+    else:
+        money += max((g.unserved_cost_per_kwh for g in problem.groups), default=0)
+        if rules := problem.continuity:
+            money += 60 * rate_per_min(rules, 1) * (rules.weight + 3 * rules.tie_break_weight)
+    counts_as = max([1, *(c.unserved_ev_per_kwh or 0 for c in problem.customers)])
+    return problem.weights.cost * money + (problem.weights.unserved_ev or 0) * counts_as
+
+
+def _below_groups(problem: Problem) -> float:
+    """A price for cars too low to shed a group for, even where that would let a car start."""
+    start_kw = max((v.least_amps * v.kw_per_amp for v in visits(problem)), default=0)
+    worth = (
+        group.unserved_cost_per_kwh * min([start_kw, *filter(None, group.demand_kw)]) / start_kw
+        if start_kw
+        else group.unserved_cost_per_kwh
+        for group in problem.groups
+        if group.switchable
+    )
+    lowest = problem.weights.cost * min(worth, default=1e12)
+    return max(lowest / 2, _LOWEST_PRICE) / _PRIORITY_SPREAD
+
+
+def _car_prices(problem: Problem, typical: float) -> dict[str, CarPrices]:
+    cars, weight = visits(problem), problem.weights.unserved_ev
+    elapsed = np.arange(problem.steps) / problem.steps
+    later = typical / 100
+    if grid := problem.live_grid:
+        later += max(problem.weights.cost * float(np.mean(grid.buy_price)), 0)
+    prices = {}
+    for visit, rank in zip(cars, _ranks(cars), strict=True):
+        # With a departure, haste only breaks ties, which keeps a charge in one piece.
+        haste = typical * (1e-3 if visit.vehicle.departs_in_min is not None else 4 * rank)
+        prices[visit.name] = CarPrices(
+            rank=rank if weight is None else 0,
+            shortfall=(weight or 0) * (visit.vehicle.priority - 1),
+            delay=min(haste, np.inf if weight is None else weight * visit.vehicle.priority / 2)
+            * elapsed,
+            later=later,
+            change=typical / 100,
+        )
+    return prices
+
+
+def _ranks(cars: list[Visit]) -> list[float]:
+    """The order of priority as weights from 1 up, whatever the size of the numbers.
+
+    Among cars with no departure, priority applies to state of charge, not to energy.
+    """
+    vehicles = [visit.vehicle for visit in cars]
+    sizes = [v.capacity_kwh if v.departs_in_min is None else None for v in vehicles]
+    usual = float(np.mean([size for size in sizes if size] or [1]))
+    claims = [v.priority * usual / (size or usual) for v, size in zip(vehicles, sizes, strict=True)]
+    levels = sorted({round(claim, 9) for claim in claims})
+    top = max(len(levels) - 1, 1)
+    return [_PRIORITY_SPREAD ** (levels.index(round(claim, 9)) / top) for claim in claims]

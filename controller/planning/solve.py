@@ -1,0 +1,98 @@
+"""Problem to checked plan, within a time limit."""
+
+import logging
+import math
+import time
+
+import numpy as np
+
+from controller.planning.assess import assess
+from controller.planning.check import check
+from controller.planning.milp.search import Start, within_gap
+from controller.planning.model import Model, build
+from controller.planning.optimise import optimise
+from controller.planning.plan import Plan, Schedule
+from controller.planning.policy import apply_policy
+from controller.planning.problem import Problem
+from controller.planning.rules import plan_by_rules
+
+log = logging.getLogger(__name__)
+
+
+def solve(
+    problem: Problem, *, time_limit_s: float = 30, gap: float = 0.003, previous: Plan | None = None
+) -> Plan:
+    """The best plan found in time; by plain rules if the solver finds none.
+
+    `previous` is the last plan, shifted to start now. It is only a place to start from.
+    """
+    began = time.monotonic()
+    if problem.policy and problem.islanded:
+        problem, _ = apply_policy(problem, problem.policy)
+    deadline = began + time_limit_s - _finishing_s(problem, time_limit_s)
+    plan, bound = solve_milp(problem, gap, deadline, [previous] if previous else [])
+    if plan is None or not within_gap(plan.objective, bound, 0.1):
+        by_rules = plan_by_rules(problem)
+        plan = by_rules if plan is None or _beats(by_rules, plan) else plan
+    proven = plan.status != "rules" and within_gap(plan.objective, bound, gap)
+    return plan.model_copy(
+        update={
+            "status": "optimal" if proven else plan.status,
+            "bound": min(bound, plan.objective) if math.isfinite(bound) else None,
+            "seconds": time.monotonic() - began,
+        }
+    )
+
+
+def solve_milp(
+    problem: Problem, gap: float, deadline: float, starts: list[Schedule]
+) -> tuple[Plan | None, float]:
+    """A checked plan, if one is found, and a true bound."""
+    if time.monotonic() >= deadline:
+        return None, -math.inf
+    model = build(problem)
+    values, bound = optimise(model, gap, deadline, [start_from(model, s) for s in starts])
+    if values is None:
+        return None, bound
+    schedules = [future.read(values) for future in model.futures]
+    for future, schedule in zip(model.futures, schedules, strict=True):
+        if faults := check(future.site.problem, schedule):
+            log.warning("The solver's plan is refused: %s", "; ".join(faults))
+            return None, bound
+    return assess(problem, *schedules), bound
+
+
+def start_from(model: Model, schedule: Schedule) -> Start:
+    """The switch positions of a schedule, as far as it fits the model."""
+    pairs = []
+    for future in model.futures:
+        pairs += [
+            (m.shed, schedule.groups[n].shed)
+            for n, m in future.groups.items()
+            if n in schedule.groups
+        ]
+        pairs += [
+            (m.running, schedule.generators[n].running)
+            for n, m in future.generators.items()
+            if n in schedule.generators
+        ]
+    columns: list[int] = []
+    values: list[bool] = []
+    for switch, positions in pairs:
+        if not switch.is_constant:
+            columns += switch.column[: len(positions)].tolist()
+            values += positions[: len(switch)]
+    return np.array(columns, np.intp), np.array(values, float)
+
+
+def _beats(by_rules: Plan, found: Plan) -> bool:
+    """A lower objective does not make up for missing wishes that the solver was held to."""
+    no_worse = by_rules.parts["penalties"] <= found.parts["penalties"]
+    return no_worse and by_rules.objective < found.objective - 1e-6
+
+
+def _finishing_s(problem: Problem, time_limit_s: float) -> float:
+    """Time kept back to check and price the plan, or to make one by the rules."""
+    assets = problem.groups, problem.chargers, problem.generators, problem.customers
+    size = problem.steps * (10 + sum(map(len, assets))) * len(problem.probabilities)
+    return 2e-5 * size + min(0.02 * time_limit_s, 0.5)
