@@ -32,6 +32,11 @@ def command(file: Path, timezone: str | None, read_options: "ReadOptions") -> No
         click.echo(note, err=True)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["time", *map(spreadsheet_safe, history.series)])
-    for index, row in enumerate(zip(*(s.values for s in history.series.values()), strict=True)):
-        time = (history.start + index * history.step).astimezone(history.zone)
-        writer.writerow([time.isoformat(), *("" if math.isnan(v) else f"{v:.10g}" for v in row)])
+    columns = (series.values.tolist() for series in history.series.values())
+    for time, *values in zip(history.local_times(), *columns, strict=True):
+        writer.writerow([time.isoformat(), *map(_cell, values)])
+
+
+def _cell(value: float) -> str:
+    # Twelve digits hide the rounding of unit conversions; adding zero turns -0 into 0.
+    return "" if math.isnan(value) else f"{value + 0.0:.12g}"

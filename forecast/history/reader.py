@@ -1,27 +1,103 @@
 """The stages of reading, in order."""
 
-import csv
-from datetime import UTC, datetime, timedelta
+from datetime import tzinfo
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from forecast.history import words, zones
+from forecast.history.cells import read_sheet
+from forecast.history.channels import read_channels
+from forecast.history.common import MINUTE_S, Unreadable, counted, quoted
+from forecast.history.grid import Grid, to_grid
+from forecast.history.groups import find_layout
+from forecast.history.instants import Readings, clock_zone, place, reason_for_ends
+from forecast.history.names import series_names
 from forecast.history.options import ReadOptions
+from forecast.history.respell import with_written_dates
 from forecast.history.result import History
+from forecast.history.spans import Convention, kinds_of, to_spans
+from forecast.history.table import Table, find_table
+from forecast.history.times import Times, read_times
+from forecast.history.units import Kind
+from forecast.history.unpivot import with_times_down
 from forecast.series import Series
-from userinput import read_text
+from userinput import InputError
+
+_AS_THE_FILE_SAYS = ReadOptions()
 
 
-def read_history(path: Path, options: ReadOptions = ReadOptions()) -> History:  # noqa: B008
-    header, *rows = csv.reader(read_text(path, 64_000_000).splitlines())
-    seconds = np.array([datetime.fromisoformat(row[0]).timestamp() for row in rows])
-    step = timedelta(seconds=float(np.median(np.diff(seconds))))
-    slots = ((seconds - seconds[0]) / step.total_seconds()).astype(int)
-    start = datetime.fromtimestamp(seconds[0], UTC)
-    series = {}
-    for column, name in enumerate(header[1:], start=1):
-        values = np.full(slots[-1] + 1, np.nan)
-        values[slots] = [float(row[column] or "nan") for row in rows]
-        series[name] = Series(start, step, values)
-    return History(series, start, step, (), ZoneInfo(options.timezone or "UTC"))
+def read_history(path: Path, options: ReadOptions = _AS_THE_FILE_SAYS) -> History:
+    """The file's power, energy and price columns, or an InputError that says what to mend."""
+    try:
+        return _read(path, options)
+    except Unreadable as error:
+        where = f"{path}, line {error.line}" if error.line else str(path)
+        raise InputError(f"{where}: {error}") from error
+
+
+def _read(path: Path, options: ReadOptions) -> History:
+    notes: list[str] = []
+    given_zone = zones.named_zone(options.timezone) if options.timezone else None
+    step_s = options.step.total_seconds() if options.step else None
+
+    sheet = read_sheet(path, options.encoding, notes)
+    sheet = with_times_down(with_written_dates(sheet, path.name, notes), notes)
+    table = find_table(sheet, notes)
+    times, columns = read_times(table, options.date_order, notes)
+    layout = find_layout(columns, times, notes)
+    channels = read_channels(table, layout, sheet.delimiter, options, notes)
+
+    clock = clock_zone(times, given_zone, table.lines)
+    if clock:
+        notes.append(f"Times without an offset are read in {clock}.")
+    series = place(channels, times, clock, table.lines, notes)
+    if times.length_s is None and not step_s and all(len(r.utc_s) == 1 for r in series):
+        raise Unreadable("one time alone does not show the step. Export more, or give --resample")
+    kinds = kinds_of(series)
+    convention = _convention(times, table, series, kinds, clock, options, notes)
+    spans = [
+        to_spans(r, kind, convention, step_s, notes) for r, kind in zip(series, kinds, strict=True)
+    ]
+    if not all(each.regular for each in spans):
+        notes.append("The times are irregular, so values are averaged over each step.")
+
+    zone = given_zone or clock or zones.zone_like(times.wall_s - times.offset_s, times.offset_s)
+    grid = to_grid(spans, step_s, zone)
+    names = series_names(channels)
+    notes += _summary(names, series, kinds, grid)
+    named = {n: Series(grid.start, grid.step, v) for n, v in zip(names, grid.columns, strict=True)}
+    return History(named, grid.start, grid.step, tuple(dict.fromkeys(notes)), zone)
+
+
+def _convention(
+    times: Times,
+    table: Table,
+    series: list[Readings],
+    kinds: list[Kind],
+    clock: tzinfo | None,
+    options: ReadOptions,
+    notes: list[str],
+) -> Convention:
+    if words.CHANGE_LOG.within(times.heading) and options.stamps != "end":
+        return Convention(False, max(readings.utc_s[-1] for readings in series))
+    if options.stamps or times.length_s is not None or set(kinds) == {Kind.COUNTER}:
+        return Convention(options.stamps == "end", None)
+    reason = reason_for_ends(times, table, series[0], clock, Kind.PRICE in kinds)
+    if reason:
+        notes.append(f"Times are read as interval ends, as {reason}; --stamps start changes that.")
+    else:
+        notes.append("Times are read as interval starts; --stamps end changes that.")
+    return Convention(reason is not None, None)
+
+
+def _summary(names: list[str], series: list[Readings], kinds: list[Kind], grid: Grid) -> list[str]:
+    step_min = grid.step.total_seconds() / MINUTE_S
+    lines = [f"{counted(len(grid.columns[0]), 'step')} of {step_min:g} min."]
+    for name, readings, kind, values in zip(names, series, kinds, grid.columns, strict=True):
+        channel, missing = readings.channel, int(np.isnan(values).sum())
+        gaps = f"; {counted(missing, 'step')} without a value" if missing else ""
+        lines.append(
+            f"{quoted(name)} is {quoted(channel.label)}, {kind.value} ({channel.unit.text}){gaps}."
+        )
+    return lines

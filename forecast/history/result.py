@@ -1,5 +1,6 @@
 """A file as it was understood."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
@@ -28,6 +29,12 @@ class History:
 
     def prices(self) -> dict[str, Series]:
         return {name: s for name, s in self.series.items() if name.endswith("_per_kwh")}
+
+    def local_times(self) -> Iterator[datetime]:
+        """The start of each step. Daily steps keep their time of day when the clocks change."""
+        steps = max((len(series.values) for series in self.series.values()), default=0)
+        first = self.start.astimezone(self.zone) if self.step.days else self.start
+        return ((first + index * self.step).astimezone(self.zone) for index in range(steps))
 
     def _powers(self) -> dict[str, Series]:
         return {name: s for name, s in self.series.items() if name.endswith("_kw")}
