@@ -146,7 +146,7 @@ class _Account:
         if not self.problem.live_grid:
             return
         reserve, lowest = battery.reserve_kwh, energy.min()
-        warning = f"The battery is at {lowest:.4g} kWh at its lowest, below its {reserve:.4g} kWh reserve."
+        warning = f"The battery is down to {lowest:.4g} kWh, below its {reserve:.4g} kWh reserve."
         recharging = reserve > battery.energy_kwh
         self.miss(
             Wish.RESERVE, min(reserve, battery.energy_kwh) - lowest, warning * (not recharging)
@@ -249,7 +249,7 @@ class _Account:
         previous = visit.charger.previous_amps[: self.steps]
         change = np.subtract(self.schedule.chargers[visit.name].amps[: len(previous)], previous)
         left_kwh = max(visit.due_kwh + visit.later_kwh - kwh.sum(), 0) if visit.later_kwh else 0
-        self.costs["steering"] += (
+        self.costs["steering"] += float(
             prices.shortfall * short_kwh
             + prices.delay @ kwh
             + prices.later * left_kwh

@@ -49,7 +49,7 @@ def _firm_wishes(model: Model, relaxed: Array) -> dict[Wish, float]:
     No penalty could do this: a group is shed whole, so it can always pay to miss a wish by a
     hair instead. Critical demand is held to the relaxation's level even if that is not zero.
     """
-    caps = {}
+    caps: dict[Wish, float] = {}
     for wish in RANKED:
         if wish in model.misses:
             missed = float(model.misses[wish].at(relaxed)[0])

@@ -106,6 +106,11 @@ class Plan(Schedule):
             return None
         return max(self.objective - self.bound, 0) / max(abs(self.objective), 1e-9)
 
+    def as_json(self) -> str:
+        """With only the assets that are present. An unknown bound is null."""
+        absent = {key for key, value in vars(self).items() if value in (None, {})} - {"bound"}
+        return self.model_dump_json(exclude=absent)
+
 
 def _shifted(value: Any, steps: int) -> Any:
     if isinstance(value, tuple):

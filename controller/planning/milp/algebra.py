@@ -69,7 +69,7 @@ class Linear:
         return Linear(rows.columns, rows.factors * scale[:, None], rows.constant * scale)
 
     def __truediv__(self, numbers: Numbers) -> Linear:
-        return self * (1 / np.asarray(numbers, dtype=float))
+        return self.__mul__(1 / np.asarray(numbers, dtype=float))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -89,7 +89,8 @@ class Linear:
 
     def previous(self, first: Linear | float = 0) -> Linear:
         """Each step's predecessor; `first` stands before the horizon."""
-        return self._delayed(1) + Linear.of(first) * (np.arange(len(self)) == 0)
+        is_first: Mask = np.arange(len(self)) == 0
+        return self._delayed(1) + Linear.of(first) * is_first
 
     def window(self, steps: int) -> Linear:
         """The sum over each step and the `steps - 1` before it."""

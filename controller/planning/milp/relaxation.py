@@ -4,7 +4,8 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from pyscipopt import LP, SCIP_LPPARAM
+from pyscipopt.scip import LP
+from pyscipopt.scip import PY_SCIP_LPPARAM as SCIP_LPPARAM
 
 from controller.planning.milp.algebra import Array, Indices, Linear, Mask
 from controller.planning.milp.program import Bounds, Program, Solution

@@ -41,7 +41,7 @@ class _Run:
         self.cars = sorted(visits(problem), key=lambda visit: -visit.vehicle.priority)
         self.delivered_kwh = dict.fromkeys((visit.name for visit in self.cars), 0.0)
         self.minimum_kw = {
-            c.name: np.max([np.zeros(problem.steps), *c.minimums_kw], axis=0)
+            c.name: np.max([(0.0,) * problem.steps, *c.minimums_kw], axis=0)
             for c in problem.customers
         }
         self.groups = {

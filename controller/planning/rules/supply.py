@@ -27,7 +27,7 @@ class Offer:
 
 @dataclass
 class Supply:
-    """Starts with every source at its least and every sink at its most, and is raised from there."""
+    """Starts with each source at its least and each sink at its most, and rises from there."""
 
     problem: Problem
     pv_connected: bool

@@ -1,0 +1,16 @@
+"""Self-contained HTML reports: inline SVG charts, no scripts and nothing to fetch."""
+
+from controller.charts.page import Html, bullets, figures, heading, page, paragraph, table
+from controller.charts.svg import Series, chart
+
+__all__ = [
+    "Html",
+    "Series",
+    "bullets",
+    "chart",
+    "figures",
+    "heading",
+    "page",
+    "paragraph",
+    "table",
+]
