@@ -9,7 +9,7 @@ import click
 import controller.cli
 from userinput import InputError
 
-EXTRA_OF_MODULE = {"amqtt": "demo", "lightgbm": "train", "onnx": "train", "distributed": "dask"}
+EXTRA_OF_MODULE = {"amqtt": "demo", "threadpoolctl": "train", "onnx": "train", "distributed": "dask"}
 
 
 class BadInput(click.ClickException):

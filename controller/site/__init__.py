@@ -1,0 +1,1 @@
+"""`site.toml` as a typed, validated Site."""

@@ -1,0 +1,125 @@
+"""The site file's asset tables: each asset's rating, and the device that it is reached by."""
+
+from datetime import time
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from controller.planning.ratings import (
+    Amount,
+    BatteryRating,
+    ChargerRating,
+    Cost,
+    GeneratorRating,
+    GridRating,
+    GroupRating,
+    Name,
+    Phase,
+    Positive,
+    PvRating,
+    Share,
+)
+from userinput import Mistake, Mistakes, Schema
+
+Channel = Annotated[int, Field(ge=1, le=64)]
+
+
+class SiteGrid(GridRating):
+    meter: Name
+    phases: Phase = 3
+    sensor: Name | None = None
+    """The device that tells whether the grid is there; by default the battery's, or the meter."""
+    sensor_input: Channel | None = None
+    """The sensor's digital input that is high while the grid is there."""
+    sensor_inverted: bool = False
+
+
+class SitePv(PvRating):
+    device: Name
+    peak_kw: Positive
+
+
+class SiteBattery(BatteryRating):
+    device: Name
+    capacity_kwh: Positive
+    """The energy at a state of charge of 100 %."""
+
+    @model_validator(mode="after")
+    def _band_fits(self) -> Self:
+        Mistakes.raise_any(
+            Mistake((key,), f"is above {ceiling} ({getattr(self, ceiling):g}); lower it")
+            for key, ceiling in (("max_kwh", "capacity_kwh"), ("reserve_kwh", "max_kwh"))
+            if getattr(self, key) > getattr(self, ceiling)
+        )
+        return self
+
+
+class Relay(Schema):
+    device: Name
+    channel: Channel
+    normally_closed: bool = False
+    """The group has power while the relay is at rest."""
+    feedback_input: Channel | None = None
+    """The board's input that is high while the contactor is closed."""
+
+    @property
+    def point(self) -> str:
+        return f"relay_{self.channel}"
+
+
+class SiteGroup(GroupRating):
+    typical_kw: Positive
+    """Its mean demand, until there is history. Groups with no meter share the rest by it."""
+    meter: Name | None = None
+    relay: Relay | None = None
+    min_on_min: Amount = 15
+    min_off_min: Amount = 15
+
+
+class DefaultCar(Schema):
+    """What is assumed of a car, since an AC charger knows neither its charge nor its plans."""
+
+    needed_kwh: Amount = 20
+    stay_hours: Annotated[float, Field(gt=0, le=336)] = 8
+    departs_at: time | None = None
+    """The local time at which it leaves, in place of `stay_hours`."""
+    priority: Annotated[float, Field(gt=0, le=1000)] = 1
+
+
+class SiteCharger(ChargerRating):
+    device: Name
+    amp_step: Amount = 0.1
+    failsafe_amps: Amount = 0
+    """The current when the grid meter or the controller is silent."""
+    min_on_min: Amount = 5
+    min_off_min: Amount = 5
+    top_up: bool = True
+    """A car that has what it needed goes on charging from surplus PV."""
+    car: DefaultCar = DefaultCar()
+
+    @model_validator(mode="after")
+    def _failsafe_is_a_valid_current(self) -> Self:
+        if self.failsafe_amps and not self.min_amps <= self.failsafe_amps <= self.max_amps:
+            message = f"must be 0, or from {self.min_amps:g} to {self.max_amps:g} A"
+            raise Mistakes([Mistake(("failsafe_amps",), message)])
+        return self
+
+    def site_phases(self, count: int) -> tuple[int, ...]:
+        """The site's phases, from 0, that a car with `count` phases draws on."""
+        return tuple((self.first_phase - 1 + n) % 3 for n in range(min(count, self.phases)))
+
+
+class SiteGenerator(GeneratorRating):
+    device: Name
+    connection: Literal["transfer-switch", "synchroniser"] = "transfer-switch"
+    follows_load: bool = True
+
+
+class SiteCustomer(Schema):
+    name: Name
+    meter: Name
+    limiter: Name | None = None
+    """The device that turns the customer down. Without one, the limit only goes out by MQTT."""
+    typical_kw: Positive
+    payment_per_kwh: Cost = 0
+    min_share: Share = 0

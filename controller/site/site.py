@@ -1,0 +1,171 @@
+"""The whole site file."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator, model_validator
+
+from controller.continuity.rules import Rules
+from controller.planning.policy import PolicyName
+from controller.planning.problem import Risk
+from controller.planning.ratings import Amount, Inverter, Name, Positive, Weights
+from controller.site.assets import (
+    SiteBattery,
+    SiteCharger,
+    SiteCustomer,
+    SiteGenerator,
+    SiteGrid,
+    SiteGroup,
+    SitePv,
+)
+from controller.site.mqtt import MqttSettings
+from controller.site.tariff import Tariff
+from controller.site.web import WebSettings
+from forecast.solar import Place
+from hw.profiles import Profile, load_profiles
+from hw.settings import BusSettings, DeviceSettings
+from userinput import Mistake, Mistakes, Schema, suggest
+
+MAX_STEPS = 600
+KILL_GRACE_S = 2.0
+"""A planner that is this far past its budget is killed."""
+
+StepMinutes = Annotated[float, Field(ge=0.1, le=60)]
+HorizonHours = Annotated[float, Field(gt=0, le=48)]
+
+
+class SiteLocation(Schema):
+    latitude: Annotated[float, Field(ge=-90, le=90)]
+    longitude: Annotated[float, Field(ge=-180, le=180)]
+    timezone: str
+
+    @field_validator("timezone")
+    @classmethod
+    def _zone_exists(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            hint = suggest(name, sorted(available_timezones()))
+            mend = hint if hint.startswith("did") else "use a name such as 'America/Sao_Paulo'"
+            raise ValueError(f"unknown time zone {name!r}; {mend}") from None
+        return name
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def place(self) -> Place:
+        return Place(self.latitude, self.longitude, self.timezone)
+
+
+class Horizon(Schema):
+    step_minutes: StepMinutes
+    horizon_hours: HorizonHours
+    budget_s: Positive
+    """The time allowed for one plan, forecast included."""
+    gap: Annotated[float, Field(ge=0, le=1)] = 0.003
+
+    @model_validator(mode="after")
+    def _plans_arrive_in_time(self) -> Self:
+        mistakes = []
+        if self.budget_s >= (most := self.step.total_seconds() - KILL_GRACE_S):
+            message = (
+                f"must be below the step of {self.step_minutes:g} min, with {KILL_GRACE_S:g} s "
+                f"to spare; set it under {most:g}"
+            )
+            mistakes.append(Mistake(("budget_s",), message))
+        if not 1 <= self.steps <= MAX_STEPS:
+            message = f"makes {self.steps} steps; change it or step_minutes to get 1 to {MAX_STEPS}"
+            mistakes.append(Mistake(("horizon_hours",), message))
+        Mistakes.raise_any(mistakes)
+        return self
+
+    @property
+    def step(self) -> timedelta:
+        return timedelta(minutes=self.step_minutes)
+
+    @property
+    def steps(self) -> int:
+        return round(self.horizon_hours * 60 / self.step_minutes)
+
+
+class GridPlanning(Horizon):
+    step_minutes: StepMinutes = 15
+    horizon_hours: HorizonHours = 24
+    budget_s: Positive = 30
+    weights: Weights = Weights()
+    scenarios: bool = False
+    """Plan for a dull, a likely and a bright future, from the forecast's quantiles."""
+    risk: Risk = Risk()
+
+
+class OutagePlanning(Horizon):
+    step_minutes: StepMinutes = 3
+    horizon_hours: HorizonHours = 2
+    budget_s: Positive = 20
+    policy: PolicyName = "auto"
+    reserve_hours: Annotated[float, Field(ge=0, le=46)] = 4
+    """The battery keeps enough to carry the critical groups this long."""
+    grid_steady_s: Amount = 60
+    """The grid counts as back once it has been there this long."""
+    reconnect_gap_s: Annotated[float, Field(ge=5, le=3600)] = 10
+    """The time between one group's return and the next."""
+
+
+class Site(Schema):
+    version: Literal[1] = 1
+    name: Name
+    state_dir: Path = Path("state")
+    profiles_dir: Path | None = None
+    location: SiteLocation
+    planner: GridPlanning = GridPlanning()
+    outage: OutagePlanning = OutagePlanning()
+    grid: SiteGrid
+    tariff: Tariff
+    inverter: Inverter | None = None
+    pv: SitePv | None = None
+    battery: SiteBattery | None = None
+    continuity: Rules = Rules()
+    groups: Annotated[tuple[SiteGroup, ...], Field(min_length=1, max_length=200)]
+    chargers: Annotated[tuple[SiteCharger, ...], Field(max_length=50)] = ()
+    generators: Annotated[tuple[SiteGenerator, ...], Field(max_length=10)] = ()
+    customers: Annotated[tuple[SiteCustomer, ...], Field(max_length=50)] = ()
+    buses: Annotated[tuple[BusSettings, ...], Field(max_length=32)]
+    devices: Annotated[tuple[DeviceSettings, ...], Field(max_length=500)]
+    mqtt: MqttSettings | None = None
+    web: WebSettings = WebSettings()
+
+    @property
+    def profiles(self) -> Mapping[str, Profile]:
+        return _profiles(self.profiles_dir)
+
+    @property
+    def model_dir(self) -> Path:
+        return self.state_dir / "model"
+
+    @property
+    def groups_by_importance(self) -> list[SiteGroup]:
+        """Critical ones first, then by the cost of going without, then in the file's order."""
+        return sorted(self.groups, key=lambda g: (not g.critical, -g.unserved_cost_per_kwh))
+
+    @property
+    def grid_sensor(self) -> str:
+        if self.grid.sensor:
+            return self.grid.sensor
+        if self.battery and "grid_present" in self.profile_of(self.battery.device).readable:
+            return self.battery.device
+        return self.grid.meter
+
+    def profile_of(self, device: str) -> Profile:
+        return self.profiles[next(d.profile for d in self.devices if d.name == device)]
+
+    def horizon(self, islanded: bool) -> Horizon:
+        return self.outage if islanded else self.planner
+
+
+_profiles = cache(load_profiles)

@@ -1,0 +1,119 @@
+"""Prices at any moment: fixed or by time of use, with a market price on top where there is one."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import Annotated, Literal, get_args
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import Field
+
+from controller.planning.ratings import Cost, Name, Price
+from forecast.series import Floats, Series
+from userinput import Schema
+
+Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun", "holiday"]
+DAYS: tuple[Day, ...] = get_args(Day)
+ESTIMATE_FROM_DAYS = 7
+
+
+class Period(Schema):
+    """Prices for part of the day, in local time. The first period that matches applies."""
+
+    name: Name | None = None
+    start: time = time(0)
+    end: time = time(0)
+    """At or before `start`, it runs past midnight; `days` and `months` go by the calendar day."""
+    days: tuple[Day, ...] = DAYS
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = tuple(range(1, 13))
+    buy_price: Price | None = None
+    sell_price: Price | None = None
+    emission_kg_per_kwh: Cost | None = None
+
+    def covers(self, local: datetime, day: Day) -> bool:
+        start, end = self.start.replace(tzinfo=None), self.end.replace(tzinfo=None)
+        clock = local.time()
+        in_hours = start <= clock < end if start < end else (clock >= start or clock < end)
+        return in_hours and day in self.days and local.month in self.months
+
+
+class Market(Schema):
+    """A price from a file or MQTT, which is multiplied and added to the fixed prices."""
+
+    file: Path | None = None
+    column: str | None = None
+    buy_factor: Price = 1
+    sell_factor: Price = 1
+    typical_price: Price = 0.1
+    """Stands in when no price of the past week is known."""
+
+
+@dataclass(frozen=True)
+class Prices:
+    buy: Floats
+    sell: Floats
+    emission_kg_per_kwh: Floats
+    estimated_from: datetime | None
+    """The first step whose market price is an estimate."""
+
+
+class Tariff(Schema):
+    currency: Annotated[str, Field(min_length=1, max_length=8)] = "BRL"
+    buy_price: Price
+    sell_price: Price = 0
+    emission_kg_per_kwh: Cost = 0
+    holidays: tuple[date, ...] = ()
+    yearly_holidays: tuple[
+        Annotated[str, Field(pattern=r"^(0\d|1[0-2])-([0-2]\d|3[01])$")], ...
+    ] = ()
+    """As month-day, such as "12-25"."""
+    periods: tuple[Period, ...] = ()
+    market: Market | None = None
+
+    def prices(
+        self, zone: ZoneInfo, start: datetime, step: timedelta, steps: int, *markets: Series | None
+    ) -> Prices:
+        """Each step's mean prices. Of the `markets`, the first to know a step gives its price."""
+        grid = Series(start, step, np.empty(steps))
+        samples = max(round(step / timedelta(minutes=5)), 1) if self.periods else 1
+        moments = (grid.start + (n + 0.5) * step / samples for n in range(steps * samples))
+        fixed = np.array([self._fixed(moment.astimezone(zone)) for moment in moments])
+        buy, sell, emission = fixed.reshape(steps, samples, 3).mean(axis=1).T
+        if self.market is None:
+            return Prices(buy, sell, emission, None)
+        price, estimated_from = _market_price(grid, markets, self.market.typical_price)
+        return Prices(
+            buy + self.market.buy_factor * price,
+            sell + self.market.sell_factor * price,
+            emission,
+            estimated_from,
+        )
+
+    def _fixed(self, local: datetime) -> tuple[float, ...]:
+        month_day = f"{local.month:02}-{local.day:02}"
+        holiday = local.date() in self.holidays or month_day in self.yearly_holidays
+        day: Day = "holiday" if holiday else DAYS[local.weekday()]
+        base = (self.buy_price, self.sell_price, self.emission_kg_per_kwh)
+        for period in self.periods:
+            if period.covers(local, day):
+                own = (period.buy_price, period.sell_price, period.emission_kg_per_kwh)
+                return tuple(b if p is None else p for p, b in zip(own, base, strict=True))
+        return base
+
+
+def _market_price(
+    grid: Series, markets: tuple[Series | None, ...], typical: float
+) -> tuple[Floats, datetime | None]:
+    """A missing price is estimated by the same time on the nearest day before."""
+    price = np.full(len(grid.values), np.nan)
+    estimated_from = None
+    for days_back in range(ESTIMATE_FROM_DAYS + 1):
+        for market in filter(None, markets):
+            start = grid.start - timedelta(days=days_back)
+            known = market.resampled(start, grid.step, len(price)).values
+            price = np.where(np.isnan(price), known, price)
+        if not np.isnan(price).any():
+            break
+        estimated_from = estimated_from or grid.start + int(np.isnan(price).argmax()) * grid.step
+    return np.where(np.isnan(price), typical, price), estimated_from
