@@ -1,0 +1,1 @@
+"""The one-second cycle, its guard, and the planner that it never waits for."""

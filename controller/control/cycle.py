@@ -1,0 +1,180 @@
+"""One turn of control: read, follow the plan, guard, write. It waits for nothing."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from types import MappingProxyType
+
+from controller.control.actuation import Devices, commands_for
+from controller.control.alarms import plan_alarms, site_alarms
+from controller.control.books import Books
+from controller.control.changes import alarm_events, rung_events, site_events, switching_events
+from controller.control.clock import Clock
+from controller.control.commands import Command, Refused
+from controller.control.events import Event
+from controller.control.follow import wished
+from controller.control.guard import guard
+from controller.control.ladder import Ladder
+from controller.control.planner.request import Attempt, Planner, Request
+from controller.control.planner.schedule import Schedule
+from controller.control.report import Memory, Report, Saved
+from controller.control.sensing import sense
+from controller.control.situation import Situation
+from controller.control.tracking.tracker import Tracker
+from controller.site.site import Site
+from forecast.series import Series
+
+JUMP = timedelta(seconds=5)
+"""The time of day has jumped when it moves this much more or less than the monotonic clock."""
+SAVE_EVERY_S = 60
+"""While a car or an interruption is being counted, a crash loses at most this much of it."""
+FIRST_READINGS_S = 5
+"""Devices get this long after the start before their silence is an alarm."""
+
+
+class Cycle:
+    def __init__(
+        self,
+        site: Site,
+        clock: Clock,
+        devices: Devices,
+        planner: Planner,
+        saved: Saved,
+        observe: bool = False,
+    ) -> None:
+        """With `observe`, setpoints are worked out and reported, but taken not to act."""
+        self._site = site
+        self._clock = clock
+        self._devices = devices
+        self._planner = planner
+        self._observe = observe
+        self._tracker = Tracker(site, saved.memory.tracked)
+        self._ladder = Ladder(saved.planned)
+        self._schedule = Schedule(site)
+        self._books = Books(site, saved)
+        self._overrides = saved.memory.overrides
+        self._market: Series | None = None
+        self._failure: str | None = None
+        self._last: Report | None = None
+        self._started = self._monotonic = self._saved_at = clock.monotonic()
+
+    def turn(
+        self,
+        commands: Iterable[Command] = (),
+        market: Series | None = None,
+        alarms: Mapping[str, str] = MappingProxyType({}),
+    ) -> Report:
+        """`market` is the price file's content; `alarms` are those of the parts round the cycle."""
+        site, last, events = self._site, self._last, list[Event]()
+        at, seconds = self._read_clock(events)
+        devices = self._devices.states()
+        snapshot = sense(site, devices, at, self._monotonic)
+        now = self._tracker.update(snapshot, seconds, self._overrides, self._expected_kw(at))
+        now = self._obey(commands, now, events)
+        if market is not self._market:
+            self._market = market
+            self._schedule.hurry()
+        entry = self._books.enter(now, seconds, market)
+
+        attempt = self._exchange_plans(now, seconds)
+        rung, planned = self._ladder.choose(now)
+        setpoints = guard(site, now, wished(site, now, planned, self._schedule.replanning))
+        if not self._observe:
+            for device, values in commands_for(site, setpoints, now.on_grid).items():
+                self._devices.command(device, values)
+            self._tracker.commanded(now, setpoints)
+            events += switching_events(now, setpoints, rung)
+
+        standing = last.alarms if last else {}
+        alarms = {**alarms, **dict(plan_alarms(self._ladder.latest, self._failure))}
+        if self._monotonic - self._started >= FIRST_READINGS_S:
+            alarms |= site_alarms(site, now, devices, standing)
+        events[:0] = site_events(last.now, now) if last else [Event(at, "started", "Started.")]
+        events += rung_events(at, last.rung if last else None, rung)
+        events += alarm_events(at, standing, alarms)
+        self._last = Report(
+            now=now,
+            setpoints=setpoints,
+            rung=rung,
+            planned=planned,
+            buy_price=entry.buy_price,
+            sell_price=entry.sell_price,
+            indicators=self._books.indicators,
+            mean_kw=self._books.mean_kw,
+            alarms=alarms,
+            devices=devices,
+            events=tuple(events),
+            attempt=attempt,
+            record=entry.record,
+            interruptions=entry.interruptions,
+            memory=self._memory_if_due(now, bool(events or entry.record or entry.interruptions)),
+        )
+        return self._last
+
+    def memory(self) -> Memory:
+        at = self._clock.now()
+        return Memory(last_seen=at, tracked=self._tracker.export(), overrides=self._overrides)
+
+    def _read_clock(self, events: list[Event]) -> tuple[datetime, float]:
+        """The time, and the seconds since the last turn."""
+        at, monotonic = self._clock.now(), self._clock.monotonic()
+        seconds, self._monotonic = monotonic - self._monotonic, monotonic
+        jump = at - self._last.now.at - timedelta(seconds=seconds) if self._last else timedelta(0)
+        if abs(jump) > JUMP:
+            self._tracker.move(jump)
+            self._ladder.move(jump)
+            self._books.move(jump)
+            self._schedule = Schedule(self._site)
+            details = {"seconds": round(jump.total_seconds())}
+            message = f"The clock jumped by {details['seconds']:+} s."
+            events.append(Event(at, "clock_jumped", message, details=details))
+        return at, seconds
+
+    def _obey(self, commands: Iterable[Command], now: Situation, events: list[Event]) -> Situation:
+        for command in commands:
+            details = {"command_id": command.id}
+            try:
+                overrides, done = command.apply(self._site, now)
+            except Refused as refusal:
+                events.append(Event(now.at, "command_refused", str(refusal), command.name, details))
+                continue
+            now = replace(now, overrides=overrides)
+            events.append(Event(now.at, "command_accepted", done, command.name, details))
+            self._schedule.hurry()
+        self._overrides = now.overrides
+        return now
+
+    def _exchange_plans(self, now: Situation, seconds: float) -> Attempt | None:
+        """Takes in the planner's outcome, then asks for the next plan if one is due."""
+        attempt = self._planner.poll() if self._schedule.waiting else None
+        if attempt:
+            self._schedule.waiting, self._failure = False, attempt.failure
+            if attempt.planned:
+                self._ladder.offer(attempt.planned)
+            else:
+                self._ladder.failed()
+        if start := self._schedule.due(now, seconds):
+            request = Request(
+                start=start,
+                now=now,
+                history=self._books.history(now.at),
+                indicators=self._books.indicators,
+                market=self._market,
+                previous=self._ladder.latest,
+                budget_s=self._site.horizon(now.islanded).budget_s,
+            )
+            self._planner.submit(request)
+        return attempt
+
+    def _expected_kw(self, at: datetime) -> dict[str, float]:
+        planned = self._ladder.latest
+        if planned is None or (step := planned.index(max(at, planned.start))) is None:
+            return {}
+        return {group.name: group.demand_kw[step] for group in planned.problem.groups}
+
+    def _memory_if_due(self, now: Situation, news: bool) -> Memory | None:
+        counting = self._books.interrupted or any(c.power_kw for c in now.chargers.values())
+        if not news and not (counting and self._monotonic - self._saved_at >= SAVE_EVERY_S):
+            return None
+        self._saved_at = self._monotonic
+        return self.memory()

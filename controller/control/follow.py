@@ -1,0 +1,135 @@
+"""One step of a plan to the setpoints that carry it out, given how things really are."""
+
+from dataclasses import replace
+
+from controller.control.planned import Planned
+from controller.control.reserve import reserve_kwh
+from controller.control.rules import by_rules
+from controller.control.setpoints import Setpoints
+from controller.control.situation import Situation
+from controller.site.assets import SiteCharger
+from controller.site.power import battery_kw_for, supply_kw
+from controller.site.site import Site
+
+NEGLIGIBLE_KW = 0.05
+
+
+def wished(site: Site, now: Situation, planned: Planned | None, replanning: bool) -> Setpoints:
+    """The plan where it has a say, the rules where it has none, and operators over both."""
+    wish = by_rules(site, now)
+    if planned and (t := planned.index(now.at)) is not None:
+        wish = _followed(site, now, planned, t, wish, replanning)
+    forced = {name: timed.value for name, timed in now.overrides.groups_on.items()}
+    amps = {c.name: _for_car(c, now, wish.chargers_amps[c.name]) for c in site.chargers}
+    return replace(
+        wish,
+        groups_on={**wish.groups_on, **forced},
+        chargers_amps=amps,
+        battery_kw=_above_reserve(site, now, wish.battery_kw),
+    )
+
+
+def _followed(
+    site: Site, now: Situation, planned: Planned, t: int, rules: Setpoints, replanning: bool
+) -> Setpoints:
+    plan, problem = planned.plan, planned.problem
+    chargers_amps = {}
+    for charger in site.chargers:
+        name, state = charger.name, now.chargers[charger.name]
+        if state.car and planned.sessions.get(name) == state.car.session:
+            amps = plan.chargers[name].amps[t] if name in plan.chargers else 0
+            chargers_amps[name] = amps if state.car.remaining_kwh else _top_up(charger, now)
+        else:
+            # A new car waits the moment that its plan takes, rather than start and stop.
+            chargers_amps[name] = state.offered_amps if replanning else rules.chargers_amps[name]
+    locked = {group.name for group in problem.groups if group.locked}
+    groups_on = {name: not g.shed[t] for name, g in plan.groups.items() if name not in locked}
+    generators_kw = {name: g.kw[t] if g.running[t] else None for name, g in plan.generators.items()}
+    served_kw = {
+        c.name: (plan.customers[c.name].served_kw[t], c.demand_kw[t]) for c in problem.customers
+    }
+    export_limit_kw, pv_limit_kw = _curtailment(planned, t)
+    return Setpoints(
+        groups_on={**rules.groups_on, **groups_on},
+        chargers_amps=chargers_amps,
+        generators_kw={**rules.generators_kw, **generators_kw},
+        customers_kw={
+            n: kw for n, (kw, demand) in served_kw.items() if kw < demand - NEGLIGIBLE_KW
+        },
+        battery_kw=_battery_kw(site, now, planned, t),
+        export_limit_kw=export_limit_kw,
+        pv_limit_kw=pv_limit_kw,
+    )
+
+
+def _battery_kw(site: Site, now: Situation, planned: Planned, t: int) -> float | None:
+    """The planned power, changed just enough to absorb forecast error that would cost money.
+
+    The flow at the meter keeps its planned direction, and import stays below the plan's peak.
+    """
+    plan, grid, snapshot = planned.plan, planned.problem.grid, now.snapshot
+    if not (plan.battery and plan.grid and grid):
+        return None
+    if snapshot.grid_kw is None or snapshot.battery_kw is None:
+        return None
+    import_kw, export_kw = plan.grid.import_kw[t], plan.grid.export_kw[t]
+    if max(import_kw, export_kw) < NEGLIGIBLE_KW and grid.buy_price[t] >= 0:
+        return None
+    pv_kw = snapshot.pv_kw or 0
+    load_kw = snapshot.grid_kw + supply_kw(site, pv_kw, snapshot.battery_kw)
+    planned_kw = plan.battery.discharge_kw[t] - plan.battery.charge_kw[t]
+    balanced_kw = battery_kw_for(site, pv_kw, load_kw)
+    if export_kw >= NEGLIGIBLE_KW:
+        # A surplus that the grid cannot take is better stored than lost.
+        spilling_kw = battery_kw_for(site, pv_kw, load_kw + grid.max_export_kw)
+        return max(min(planned_kw, spilling_kw), balanced_kw)
+    peak_kw = max(*plan.grid.import_kw, grid.peak_so_far_kw)
+    return min(max(planned_kw, battery_kw_for(site, pv_kw, load_kw - peak_kw)), balanced_kw)
+
+
+def _curtailment(planned: Planned, t: int) -> tuple[float | None, float | None]:
+    """The export limit and the PV limit. They go by price, so a poor forecast wastes nothing."""
+    plan, problem = planned.plan, planned.problem
+    if not (plan.pv and problem.pv):
+        return None, None
+    if problem.pv.curtailment == "switch":
+        return None, 0 if problem.pv.available_kw[t] and not plan.pv.connected[t] else None
+    if problem.grid is None:
+        return None, None
+    loss = -problem.pv.curtailment_cost_per_kwh
+    pays_to_export = problem.grid.sell_price is not None and problem.grid.sell_price[t] < loss
+    curtailed = plan.pv.used_kw[t] < problem.pv.available_kw[t] - NEGLIGIBLE_KW
+    paid_to_import = curtailed and problem.grid.buy_price[t] < loss
+    return 0 if pays_to_export else None, plan.pv.used_kw[t] if paid_to_import else None
+
+
+def _top_up(charger: SiteCharger, now: Situation) -> float:
+    """The current that the export would carry, for a car that has what it needed."""
+    state, snapshot = now.chargers[charger.name], now.snapshot
+    if not charger.top_up or state.car is None or now.islanded:
+        return 0
+    surplus_kw = state.power_kw - (snapshot.grid_kw or 0) - max(snapshot.battery_kw or 0, 0)
+    amps = max(surplus_kw, 0) * 1000 / charger.volts / state.car.phases
+    # It takes more sun to start than to go on.
+    return amps if state.offered_amps or amps >= charger.min_amps + 2 else 0
+
+
+def _for_car(charger: SiteCharger, now: Situation, amps: float) -> float:
+    car = now.chargers[charger.name].car
+    if car is None or car.mode == "pause":
+        return 0
+    if car.full:
+        # A standing offer lets it start again, to heat its cabin or after a timer of its own.
+        return 0 if now.islanded else charger.min_amps
+    return charger.max_amps if car.mode == "now" else amps
+
+
+def _above_reserve(site: Site, now: Situation, battery_kw: float | None) -> float | None:
+    """On the grid the reserve is not spent, except by the guard to keep an import limit."""
+    snapshot = now.snapshot
+    if snapshot.energy_kwh is None or snapshot.energy_kwh > reserve_kwh(site, now):
+        return battery_kw
+    if battery_kw is None:
+        battery_kw = (snapshot.grid_kw or 0) + (snapshot.battery_kw or 0)
+        return 0 if battery_kw > 0 else None
+    return min(battery_kw, 0)

@@ -1,0 +1,90 @@
+"""Each group's interruptions, from its measured supply, whatever their cause."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from controller.continuity.indicators import Indicators, indicators_of
+from controller.control.events import new_id
+from controller.control.situation import Situation
+
+LONGEST_UNSEEN_S = 3600
+"""A group that is dark before and after a restart shorter than this was dark throughout."""
+KEPT = timedelta(days=62)
+
+
+@dataclass(frozen=True)
+class Interruption:
+    """Times are epoch seconds; `ended` is None while supply is away."""
+
+    id: str
+    group: str
+    began: float
+    ended: float | None = None
+
+
+class Ledger:
+    def __init__(
+        self, zone: ZoneInfo, saved: Iterable[Interruption], last_seen: datetime | None
+    ) -> None:
+        self._zone = zone
+        self._closed: dict[str, list[Interruption]] = defaultdict(list)
+        self._open: dict[str, Interruption] = {}
+        for interruption in saved:
+            if interruption.ended is None:
+                self._open[interruption.group] = interruption
+            else:
+                self._closed[interruption.group].append(interruption)
+        self._before_restart = dict.fromkeys(self._open, last_seen.timestamp() if last_seen else 0)
+
+    def update(self, now: Situation) -> list[Interruption]:
+        """The interruptions that began or ended."""
+        at, changed = now.at.timestamp(), []
+        for name, last_seen in self._before_restart.items():
+            dark = name in now.groups and not now.groups[name].supplied
+            if not (dark and 0 <= at - last_seen <= LONGEST_UNSEEN_S):
+                changed.append(self._close(name, last_seen))
+        self._before_restart = {}
+        for name, state in now.groups.items():
+            if state.supplied and name in self._open:
+                changed.append(self._close(name, at))
+            elif state.supplied is False and name not in self._open:
+                self._open[name] = Interruption(new_id(), name, at)
+                changed.append(self._open[name])
+        return changed
+
+    def move(self, jump: timedelta) -> list[Interruption]:
+        """A jump of the clock makes no interruption longer or shorter."""
+        seconds = jump.total_seconds()
+        self._open = {name: replace(i, began=i.began + seconds) for name, i in self._open.items()}
+        return list(self._open.values())
+
+    def indicators(self, group: str, at: datetime) -> Indicators:
+        """For the local month so far."""
+        start, end = month_of(at, self._zone)
+        known = self._closed[group] + ([self._open[group]] if group in self._open else [])
+        spans = [(interruption.began, interruption.ended) for interruption in known]
+        return indicators_of(spans, start.timestamp(), end.timestamp(), at.timestamp())
+
+    @property
+    def running(self) -> bool:
+        return bool(self._open)
+
+    def _close(self, group: str, at: float) -> Interruption:
+        interruption = self._open.pop(group)
+        interruption = replace(interruption, ended=max(at, interruption.began))
+        oldest = at - KEPT.total_seconds()
+        recent = [i for i in self._closed[group] if (i.ended or at) > oldest]
+        self._closed[group] = [*recent, interruption]
+        return interruption
+
+
+def month_of(moment: datetime, zone: ZoneInfo) -> tuple[datetime, datetime]:
+    """The start of the local month, and of the next."""
+    local = moment.astimezone(zone)
+    year, month = divmod(local.year * 12 + local.month, 12)
+    return datetime(local.year, local.month, 1, tzinfo=zone), datetime(
+        year, month + 1, 1, tzinfo=zone
+    )

@@ -1,0 +1,65 @@
+"""What operators have asked for. It is kept across a restart, and the guard still applies."""
+
+from datetime import datetime, timedelta
+from typing import Generic, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import AwareDatetime, Field
+
+from controller.planning.policy import PolicyName
+from forecast.series import Series
+from userinput import Schema
+
+T = TypeVar("T")
+
+
+class Timed(Schema, Generic[T]):
+    value: T
+    until: AwareDatetime
+
+
+class Curve(Schema):
+    """One value a step; None is unknown."""
+
+    start: AwareDatetime
+    step_minutes: float
+    values: tuple[float | None, ...]
+
+    def series(self) -> Series:
+        step = timedelta(minutes=self.step_minutes)
+        return Series(self.start, step, np.array(self.values, dtype=np.float64))
+
+
+class CarWish(Schema):
+    """Replaces a charger's defaults for one session; None keeps the default."""
+
+    session: str
+    needed_kwh: float | None = None
+    """Over the whole session, including what the car already has."""
+    departs: AwareDatetime | None = None
+    priority: float | None = None
+    mode: Literal["plan", "now", "pause"] = "plan"
+
+
+class Overrides(Schema):
+    cars: dict[str, CarWish] = Field(default_factory=dict)
+    """By charger."""
+    groups_on: dict[str, Timed[bool]] = Field(default_factory=dict)
+    reserve_kwh: Timed[float] | None = None
+    policy: Timed[PolicyName] | None = None
+    outage_ends: AwareDatetime | None = None
+    prices: Timed[Curve] | None = None
+    """The market price; it goes before the tariff's file."""
+    pv_forecast: Timed[Curve] | None = None
+    """In kW; it goes before our own forecast."""
+
+    def at(self, now: datetime, sessions: set[str]) -> Self:
+        """Without what has expired, or belongs to a session that is over."""
+        update: dict[str, object] = {
+            name: None for name, timed in self if isinstance(timed, Timed) and timed.until <= now
+        }
+        update["cars"] = {name: w for name, w in self.cars.items() if w.session in sessions}
+        update["groups_on"] = {name: t for name, t in self.groups_on.items() if t.until > now}
+        if self.outage_ends and self.outage_ends <= now:
+            update["outage_ends"] = None
+        return self.model_copy(update=update)

@@ -1,0 +1,1 @@
+"""When to plan, what to plan, and the process that does it."""

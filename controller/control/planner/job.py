@@ -1,0 +1,72 @@
+"""One request to one checked plan: forecast, problem, solver, check."""
+
+import time
+from typing import Protocol
+
+from controller.control.planned import Planned
+from controller.control.planner.outlook import look_ahead
+from controller.control.planner.problems import ProblemBuilder
+from controller.control.planner.request import Attempt, Request
+from controller.planning.check import check
+from controller.planning.plan import Plan
+from controller.planning.policy import apply_policy
+from controller.planning.problem import Problem
+from controller.site.site import Site
+from forecast.forecaster import Forecaster
+
+LEAST_SOLVER_S = 0.05
+
+
+class Solver(Protocol):
+    def __call__(
+        self, problem: Problem, *, time_limit_s: float, gap: float, previous: Plan | None
+    ) -> Plan: ...
+
+
+def attempt_plan(site: Site, forecaster: Forecaster, solve: Solver, request: Request) -> Attempt:
+    began = time.monotonic()
+    now, previous = request.now, request.previous
+    horizon = site.horizon(now.islanded)
+
+    def outcome(planned: Planned | None = None, failure: str | None = None) -> Attempt:
+        return Attempt(time.monotonic() - began, request.budget_s, planned, failure)
+
+    if now.islanded and now.blind:
+        return outcome(failure="the battery's state of charge is unknown")
+    forecaster.refresh()
+    outlook = look_ahead(site, forecaster, request)
+    sent = now.overrides.prices.value.series() if now.overrides.prices else None
+    prices = site.tariff.prices(
+        site.location.zone, request.start, horizon.step, horizon.steps, sent, request.market
+    )
+    problem, policy = ProblemBuilder(site, request, outlook, prices).build(), None
+    if now.islanded:
+        name = now.overrides.policy.value if now.overrides.policy else site.outage.policy
+        problem, policy = apply_policy(problem, name, previous.policy if previous else None)
+    left_s = max(request.budget_s - (time.monotonic() - began), LEAST_SOLVER_S)
+    plan = solve(problem, time_limit_s=left_s, gap=horizon.gap, previous=_shifted(request))
+    if plan.status == "rules":
+        return outcome(failure="the solver found nothing in time")
+    if faults := check(problem, plan):
+        return outcome(failure=f"the solver's plan fails the check ({faults[0]})")
+    return outcome(
+        Planned(
+            start=request.start,
+            problem=problem,
+            plan=plan,
+            sessions={name: state.car.session for name, state in now.chargers.items() if state.car},
+            pv_forecast=outlook.band(outlook.pv) if outlook.pv else None,
+            demand_forecasts={name: outlook.band(f) for name, f in outlook.demand.items()},
+            policy=policy,
+            prices_estimated_from=prices.estimated_from,
+            forecast_problem=forecaster.problem,
+        )
+    )
+
+
+def _shifted(request: Request) -> Plan | None:
+    previous = request.previous
+    if previous is None or previous.problem.islanded != request.now.islanded:
+        return None
+    step = previous.index(request.start)
+    return None if step is None else previous.plan.shifted(step)

@@ -1,0 +1,84 @@
+"""Forecasts of PV and demand over a plan's horizon, and the reserve's after it."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Literal
+
+import numpy as np
+
+from controller.control.planned import Band
+from controller.control.planner.request import Request
+from controller.control.recorder import PV, load_series
+from controller.control.reserve import reserve_hours
+from controller.site.site import Site
+from forecast.forecaster import Forecast, Forecaster
+from forecast.series import Floats
+
+LONGEST = timedelta(hours=48)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """In an outage the series run on past the plan's `steps`, for as long as the reserve lasts."""
+
+    steps: int
+    pv: Forecast | None
+    demand: dict[str, Forecast]
+    pv_is_outside: bool = False
+
+    def planned(self, values: Floats) -> tuple[float, ...]:
+        return tuple(np.round(values[: self.steps], 3).tolist())
+
+    def band(self, forecast: Forecast) -> Band:
+        source = "outside" if self.pv_is_outside and forecast is self.pv else forecast.source
+        mean, p10, p90 = map(self.planned, (forecast.mean, forecast.p10, forecast.p90))
+        return Band(mean=mean, p10=p10, p90=p90, source=source)
+
+
+def look_ahead(site: Site, forecaster: Forecaster, request: Request) -> Outlook:
+    now = request.now
+    horizon = site.horizon(now.islanded)
+    steps = horizon.steps
+    if now.islanded:
+        beyond = timedelta(hours=reserve_hours(site, now, horizon.horizon_hours))
+        steps = max(min(steps + math.ceil(beyond / horizon.step), LONGEST // horizon.step), steps)
+
+    def predict(
+        name: str, kind: Literal["pv", "load"], nominal: float, latest: float | None
+    ) -> Forecast:
+        history, start = request.history[name], request.start
+        return forecaster.predict(
+            name, kind, history, start, horizon.step, steps, nominal_kw=nominal, latest_kw=latest
+        )
+
+    latest_kw = {name: group.measured_kw for name, group in now.groups.items()}
+    for name, kw in now.snapshot.customers_kw.items():
+        latest_kw[name] = kw if now.previous.customers_kw.get(name) is None else None
+    demand = {
+        c.name: predict(load_series(c.name), "load", c.typical_kw, latest_kw[c.name])
+        for c in site.groups + site.customers
+    }
+    if site.pv is None:
+        return Outlook(horizon.steps, None, demand)
+    measured_kw = now.snapshot.pv_kw
+    pv = predict(PV, "pv", site.pv.peak_kw, None if now.pv_curtailed else measured_kw)
+    outside_kw = np.full(steps, np.nan)
+    if outside := now.overrides.pv_forecast:
+        outside_kw = outside.value.series().resampled(request.start, horizon.step, steps).values
+    mean_kw = np.where(np.isnan(outside_kw), pv.mean, outside_kw)
+    if measured_kw is not None:
+        # Behind curtailed PV there may be more, which only the forecast can tell.
+        mean_kw[0] = max(mean_kw[0], measured_kw) if now.pv_curtailed else measured_kw
+    return Outlook(
+        horizon.steps, _centred(pv, mean_kw), demand, bool(np.isfinite(outside_kw).any())
+    )
+
+
+def _centred(forecast: Forecast, mean_kw: Floats) -> Forecast:
+    """The same spread round another mean."""
+    p10, p50, p90 = (
+        np.maximum(quantile + mean_kw - forecast.mean, 0)
+        for quantile in (forecast.p10, forecast.p50, forecast.p90)
+    )
+    return replace(forecast, mean=mean_kw, p10=p10, p50=p50, p90=p90)

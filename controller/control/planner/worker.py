@@ -1,0 +1,43 @@
+"""The planner's own process. It answers requests on the socket that its parent hands it."""
+
+import contextlib
+import logging
+import math
+import os
+import pkgutil
+import signal
+import sys
+import time
+from multiprocessing.connection import Connection
+
+from controller.control.planner.job import attempt_plan
+from controller.control.planner.request import Attempt, Request
+from forecast.forecaster import Forecaster
+
+ORPHAN_GRACE_S = 10
+
+
+def serve(parent: Connection) -> None:
+    site, solver_name = parent.recv()
+    solve = pkgutil.resolve_name(solver_name)
+    forecaster = Forecaster(site.location.place, site.model_dir)
+    parent.send("ready")
+    while True:
+        request: Request = parent.recv()
+        began = time.monotonic()
+        # Should the parent die while the solver hangs, nobody is left to kill us but the kernel.
+        signal.alarm(math.ceil(request.budget_s) + ORPHAN_GRACE_S)
+        try:
+            attempt = attempt_plan(site, forecaster, solve, request)
+        except Exception as error:
+            logging.getLogger(__name__).exception("planning failed")
+            failure = f"the planner failed ({type(error).__name__})"
+            attempt = Attempt(time.monotonic() - began, request.budget_s, failure=failure)
+        signal.alarm(0)
+        parent.send(attempt)
+
+
+if __name__ == "__main__":
+    os.nice(5)  # on a busy processor the cycle goes first
+    with contextlib.suppress(EOFError, ConnectionError):
+        serve(Connection(int(sys.argv[1])))

@@ -1,0 +1,131 @@
+"""Quarter-hour means of what the site did: the history that is stored, sent and learnt from."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from controller.control.clock import step_start
+from controller.control.situation import Situation
+from controller.site.site import Site
+from forecast.forecaster import HISTORY_NEEDED
+from forecast.series import Series
+
+INTERVAL = timedelta(minutes=15)
+PV = "pv_kw"
+IMPORT = "import_kw"
+KEPT_INTERVALS = max(HISTORY_NEEDED, timedelta(days=32)) // INTERVAL
+
+
+def load_series(name: str) -> str:
+    return f"load_{name}_kw"
+
+
+def learnt_series(site: Site) -> list[str]:
+    """The series that are forecast. Curtailed PV and shed demand are gaps in them, not lows."""
+    loads = [load_series(consumer.name) for consumer in site.groups + site.customers]
+    return [PV, *loads] if site.pv else loads
+
+
+@dataclass(frozen=True)
+class Record:
+    """A series that was known for under half of the interval is left out."""
+
+    start: datetime
+    values: Mapping[str, float]
+
+
+class Recorder:
+    def __init__(self, site: Site, saved: Iterable[Record]) -> None:
+        self._names = [*learnt_series(site), IMPORT]
+        # A ring that is filled in order of arrival, so a wrong clock cannot flush it.
+        self._times = np.full(KEPT_INTERVALS, -np.inf)
+        self._rows = np.full((KEPT_INTERVALS, len(self._names)), np.nan)
+        self._count = 0
+        for record in saved:
+            self._keep(record)
+        self._start: datetime | None = None
+        self._sums: dict[str, float] = defaultdict(float)
+        self._seconds: dict[str, float] = defaultdict(float)
+
+    def update(self, now: Situation, seconds: float, prices: Mapping[str, float]) -> Record | None:
+        """Adds the last `seconds`; returns the interval that they complete, if any."""
+        start, finished = step_start(now.at, INTERVAL), None
+        values = {**_values(now), **prices}
+        within_s = min(seconds, (now.at - start).total_seconds())
+        if start != self._start:
+            if self._start == start - INTERVAL:
+                self._add(values, seconds - within_s)
+            if finished := self._so_far():
+                self._keep(finished)
+            self._start = start
+            self._sums.clear()
+            self._seconds.clear()
+        self._add(values, within_s)
+        return finished
+
+    def history(self, at: datetime) -> dict[str, Series]:
+        """Each series up to the interval in progress, which is included once half is known."""
+        start = step_start(at, INTERVAL) - (KEPT_INTERVALS - 1) * INTERVAL
+        slots = np.round((self._times - start.timestamp()) / INTERVAL.total_seconds())
+        inside = (slots >= 0) & (slots < KEPT_INTERVALS)
+        table = np.full_like(self._rows, np.nan)
+        table[slots[inside].astype(int)] = self._rows[inside]
+        if partial := self._so_far():
+            table[-1] = self._row(partial)
+        return {
+            name: Series(start, INTERVAL, table[:, n].copy()) for n, name in enumerate(self._names)
+        }
+
+    def _add(self, values: Mapping[str, float | None], seconds: float) -> None:
+        for name, value in values.items():
+            if value is not None:
+                self._sums[name] += value * seconds
+                self._seconds[name] += seconds
+
+    def _so_far(self) -> Record | None:
+        enough_s = INTERVAL.total_seconds() / 2
+        means = {n: round(self._sums[n] / s, 5) for n, s in self._seconds.items() if s >= enough_s}
+        return Record(self._start, means) if self._start and means else None
+
+    def _keep(self, record: Record) -> None:
+        place = self._count % KEPT_INTERVALS
+        self._times[place], self._rows[place] = record.start.timestamp(), self._row(record)
+        self._count += 1
+
+    def _row(self, record: Record) -> list[float]:
+        return [record.values.get(name, np.nan) for name in self._names]
+
+
+def mean_kw(series: Series | None, typical_kw: float) -> float:
+    """The mean of the last 30 days, or the typical value while less than a day is known."""
+    recent = series.values[-(timedelta(days=30) // series.step) :] if series else np.empty(0)
+    known = recent[np.isfinite(recent)]
+    return (
+        float(known.mean())
+        if series and len(known) * series.step >= timedelta(days=1)
+        else typical_kw
+    )
+
+
+def _values(now: Situation) -> dict[str, float | None]:
+    snapshot = now.snapshot
+    grid_kw = 0 if snapshot.grid_present is False else snapshot.grid_kw
+    values = {
+        PV: None if now.pv_curtailed else snapshot.pv_kw,
+        "pv_used_kw": snapshot.pv_kw,
+        IMPORT: None if grid_kw is None else max(grid_kw, 0),
+        "export_kw": None if grid_kw is None else max(-grid_kw, 0),
+        "battery_kw": snapshot.battery_kw,
+        "energy_kwh": snapshot.energy_kwh,
+        "served_kw": None if now.blind else now.load_kw,
+        "chargers_kw": sum(charger.power_kw for charger in now.chargers.values()),
+        "generators_kw": now.generated_kw,
+        "islanded_share": float(now.islanded),
+    }
+    values |= {load_series(name): group.measured_kw for name, group in now.groups.items()}
+    for name, kw in snapshot.customers_kw.items():
+        values[load_series(name)] = kw if now.previous.customers_kw.get(name) is None else None
+    return values

@@ -1,0 +1,158 @@
+"""Device readings to a Snapshot."""
+
+from collections.abc import Mapping
+from datetime import datetime
+
+from controller.control.snapshot import (
+    ChargerReading,
+    GeneratorReading,
+    GroupReading,
+    Phases,
+    Snapshot,
+)
+from controller.site.assets import SiteCharger, SiteGroup
+from controller.site.power import battery_kw_for
+from controller.site.site import Site
+from hw.readings import DeviceState
+
+MAX_AGE_S = 7.0
+"""Leaves three of the ten seconds in which chargers must react to a silent meter."""
+FLOW_KW = 0.5
+"""A flow above this through the meter shows that the grid is there."""
+
+
+def grid_point(site: Site) -> str:
+    """The point of the site's grid sensor that tells whether the grid is there."""
+    if site.grid.sensor_input:
+        return f"input_{site.grid.sensor_input}"
+    readable = site.profile_of(site.grid_sensor).readable
+    return "grid_present" if "grid_present" in readable else "l1_v"
+
+
+def sense(
+    site: Site, devices: Mapping[str, DeviceState], at: datetime, monotonic: float
+) -> Snapshot:
+    read = _Reader(site, devices, monotonic)
+    grid_kw = read(site.grid.meter, "grid_kw", "power_kw")
+    pv_kw = read.pv_kw()
+    groups = {group.name: read.group(group) for group in site.groups}
+    soc_pct = read(site.battery.device, "soc_pct") if site.battery else 0
+    capacity_kwh = site.battery.capacity_kwh if site.battery else 0
+    return Snapshot(
+        at=at,
+        grid_present=read.grid_present(grid_kw),
+        grid_kw=grid_kw,
+        phase_amps=read.phase_amps(grid_kw),
+        pv_kw=pv_kw,
+        battery_kw=read.battery_kw(pv_kw),
+        energy_kwh=None if soc_pct is None else soc_pct / 100 * capacity_kwh,
+        inverter_fault=bool(site.battery and read(site.battery.device, "fault")),
+        groups=groups,
+        chargers={charger.name: read.charger(charger) for charger in site.chargers},
+        generators={g.name: read.generator(g.device) for g in site.generators},
+        customers_kw={c.name: read(c.meter, "power_kw") for c in site.customers},
+    )
+
+
+class _Reader:
+    def __init__(self, site: Site, devices: Mapping[str, DeviceState], monotonic: float) -> None:
+        self._site = site
+        self._devices = devices
+        self._monotonic = monotonic
+
+    def __call__(self, device: str | None, *points: str) -> float | None:
+        """The first of the points that is fresh."""
+        if state := self._devices.get(device or ""):
+            for point in points:
+                if (value := state.value(point, self._monotonic, MAX_AGE_S)) is not None:
+                    return value
+        return None
+
+    def grid_present(self, grid_kw: float | None) -> bool | None:
+        grid, sensor, point = self._site.grid, self._site.grid_sensor, grid_point(self._site)
+        if point != "l1_v" and (flag := self(sensor, point)) is not None:
+            return bool(flag) != grid.sensor_inverted
+        # With the sensor silent, the meter is the next best witness.
+        for device in (sensor, grid.meter) if point == "l1_v" else (grid.meter,):
+            if (live := self._has_voltage(device, grid.phases)) is not None:
+                return live
+        return True if abs(grid_kw or 0) > FLOW_KW else None
+
+    def phase_amps(self, grid_kw: float | None) -> Phases | None:
+        if grid_kw is None:
+            return None
+        grid = self._site.grid
+        amps = [0.0, 0.0, 0.0]
+        for n in range(grid.phases):
+            # A meter that lacks the phases is taken to be evenly loaded.
+            kw = self(grid.meter, f"l{n + 1}_kw")
+            kw = grid_kw / grid.phases if kw is None else kw
+            # The current includes reactive load, which power misses, but has no sign.
+            measured = self(grid.meter, f"l{n + 1}_a")
+            amps[n] = abs(measured) if measured and kw > 0 else kw * 1000 / grid.volts
+        return amps[0], amps[1], amps[2]
+
+    def pv_kw(self) -> float | None:
+        if self._site.pv is None:
+            return 0
+        kw = self(self._site.pv.device, "pv_kw", "power_kw")
+        return None if kw is None else max(kw, 0)
+
+    def battery_kw(self, pv_kw: float | None) -> float | None:
+        if self._site.battery is None:
+            return 0
+        device = self._site.battery.device
+        if "battery_kw" in self._site.profile_of(device).readable:
+            return self(device, "battery_kw")
+        # Some hybrids give only their AC output; the battery makes up the difference to PV.
+        output_kw = self(device, "power_kw")
+        if output_kw is None or pv_kw is None:
+            return None
+        return battery_kw_for(self._site, pv_kw, output_kw)
+
+    def group(self, group: SiteGroup) -> GroupReading:
+        power_kw = self(group.meter, "power_kw", "load_kw")
+        return GroupReading(
+            closed=self._closed(group),
+            power_kw=None if power_kw is None else max(power_kw, 0),
+            has_voltage=self._has_voltage(group.meter, phases=1),
+        )
+
+    def charger(self, charger: SiteCharger) -> ChargerReading | None:
+        device = charger.device
+        if (plugged := self(device, "plugged")) is None:
+            return None
+        limit_amps = self(device, "limit_a")
+        # A charger without metering is taken to draw all that it offers, on every phase.
+        assumed = (limit_amps or 0) if self(device, "charging") else 0
+        measured = [self(device, f"l{n}_a") if n <= charger.phases else 0 for n in (1, 2, 3)]
+        l1, l2, l3 = (assumed if amps is None else amps for amps in measured)
+        power_kw = self(device, "power_kw")
+        return ChargerReading(
+            plugged=bool(plugged),
+            power_kw=(l1 + l2 + l3) * charger.volts / 1000 if power_kw is None else power_kw,
+            amps=(l1, l2, l3),
+            limit_amps=limit_amps,
+            fault=bool(self(device, "fault")),
+        )
+
+    def generator(self, device: str) -> GeneratorReading | None:
+        if (running := self(device, "running")) is None:
+            return None
+        return GeneratorReading(
+            bool(running), self(device, "power_kw") or 0, self(device, "fuel_pct")
+        )
+
+    def _closed(self, group: SiteGroup) -> bool | None:
+        if (relay := group.relay) is None:
+            return True
+        if relay.feedback_input:
+            feedback = self(relay.device, f"input_{relay.feedback_input}")
+            return None if feedback is None else bool(feedback)
+        coil = self(relay.device, relay.point)
+        return None if coil is None else bool(coil) != relay.normally_closed
+
+    def _has_voltage(self, device: str | None, phases: int) -> bool | None:
+        volts = [self(device, f"l{n + 1}_v") for n in range(phases)]
+        known = [v for v in volts if v is not None]
+        return min(known) > self._site.grid.volts / 2 if known else None

@@ -1,0 +1,24 @@
+"""What each asset is told to do."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Setpoints:
+    """An asset that is left out of a mapping is told nothing."""
+
+    groups_on: Mapping[str, bool] = field(default_factory=dict)
+    chargers_amps: Mapping[str, float] = field(default_factory=dict)
+    generators_kw: Mapping[str, float | None] = field(default_factory=dict)
+    """None is stopped; a generator that follows the load runs at any other value."""
+    customers_kw: Mapping[str, float | None] = field(default_factory=dict)
+    """The most that each may take; None is no limit."""
+    battery_kw: float | None = None
+    """Positive is discharge. None leaves the inverter to its own self-consumption."""
+    grid_kw: float | None = None
+    """The import that goes with `battery_kw`, for inverters that are steered by it."""
+    export_limit_kw: float | None = None
+    pv_limit_kw: float | None = None
+    overruled: Mapping[str, str] = field(default_factory=dict)
+    """Why the guard departed from the wish, by `group/NAME`, `charger/NAME` or `battery`."""

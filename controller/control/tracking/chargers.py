@@ -1,0 +1,127 @@
+"""Follows each car from plug to unplug, and learns what it draws."""
+
+from datetime import UTC, datetime, timedelta
+
+from pydantic import AwareDatetime
+
+from controller.control.events import new_id
+from controller.control.overrides import CarWish
+from controller.control.situation import Car, ChargerState
+from controller.control.snapshot import ChargerReading
+from controller.control.tracking.ages import LONG_AGO_S, Ages
+from controller.site.assets import DefaultCar, SiteCharger
+from controller.site.site import Site
+from userinput import Schema
+
+DRAWING_AMPS = 1.0
+SPARE_AMPS = 2.0
+"""Offered above what a car draws, so that it can show that it wants more."""
+LEAVES_OFFER_S = 60
+FULL_AFTER_S = 180
+
+
+class Session(Schema):
+    id: str
+    arrived: AwareDatetime
+    delivered_kwh: float = 0
+    phases: int | None = None
+    max_amps: float | None = None
+    full: bool = False
+
+
+class ChargerTracker:
+    def __init__(self, site: Site, charger: SiteCharger, ages: Ages, saved: Session | None) -> None:
+        self.session = saved
+        self._zone = site.location.zone
+        self._charger = charger
+        self._ages = ages
+        self._key = f"charger/{charger.name}"
+
+    def update(
+        self,
+        reading: ChargerReading | None,
+        commanded_amps: float | None,
+        wish: CarWish | None,
+        at: datetime,
+        seconds: float,
+    ) -> ChargerState:
+        offered = commanded_amps
+        if offered is None:
+            offered = (reading.limit_amps or 0) if reading else 0
+        age_s, offer_age_s = self.offered(offered)
+        drawn = [0.0, 0.0, 0.0]
+        if reading:
+            if reading.plugged and self.session is None:
+                # A new car need not sit out the last one's minimum times.
+                self._ages.reset(self._key, age_s := LONG_AGO_S)
+            self.session = self._followed(reading, offered, at, seconds)
+            for phase, amps in zip(self._charger.site_phases(3), reading.amps, strict=False):
+                drawn[phase] = amps
+        return ChargerState(
+            reachable=reading is not None,
+            car=self._car(self.session, wish) if self.session else None,
+            offered_amps=offered,
+            drawn_amps=(drawn[0], drawn[1], drawn[2]),
+            power_kw=reading.power_kw if reading else 0,
+            age_s=age_s,
+            offer_age_s=offer_age_s,
+        )
+
+    def offered(self, amps: float) -> tuple[float, float]:
+        """Notes the offer; returns the time since it last started or stopped, and changed."""
+        return self._ages.of(self._key, amps > 0), self._ages.of(f"{self._key}/amps", amps)
+
+    def move(self, jump: timedelta) -> None:
+        if self.session:
+            self.session = self.session.model_copy(update={"arrived": self.session.arrived + jump})
+
+    def _followed(
+        self, reading: ChargerReading, offered: float, at: datetime, seconds: float
+    ) -> Session | None:
+        drawn = max(reading.amps)
+        waiting = reading.plugged and offered > 0
+        idle_s = self._ages.held(f"{self._key}/idle", waiting and drawn < DRAWING_AMPS)
+        leaves = waiting and DRAWING_AMPS <= drawn < offered - SPARE_AMPS - DRAWING_AMPS
+        leaving_s = self._ages.held(f"{self._key}/leaves", leaves)
+        if not reading.plugged:
+            return None
+        if self.session is None:
+            return Session(id=new_id(), arrived=at)
+        session = self.session
+        learnt: dict[str, float | None] = {
+            "delivered_kwh": session.delivered_kwh + reading.power_kw * seconds / 3600
+        }
+        if drawn >= DRAWING_AMPS:
+            in_use = max(n + 1 for n, amps in enumerate(reading.amps) if amps >= DRAWING_AMPS)
+            learnt |= {"phases": in_use, "full": False}
+        elif idle_s >= FULL_AFTER_S:
+            learnt["full"] = True
+        if leaving_s >= LEAVES_OFFER_S:
+            learnt["max_amps"] = max(round(drawn + SPARE_AMPS), self._charger.min_amps)
+        elif session.max_amps and drawn > session.max_amps - SPARE_AMPS / 2:
+            learnt["max_amps"] = None
+        return session.model_copy(update=learnt)
+
+    def _car(self, session: Session, wish: CarWish | None) -> Car:
+        default = self._charger.car
+        if wish is None or wish.session != session.id:
+            wish = CarWish(session=session.id)
+        return Car(
+            session=session.id,
+            arrived=session.arrived,
+            departs=wish.departs or self._departure(default, session.arrived),
+            delivered_kwh=session.delivered_kwh,
+            needed_kwh=default.needed_kwh if wish.needed_kwh is None else wish.needed_kwh,
+            priority=wish.priority or default.priority,
+            phases=min(session.phases or 3, self._charger.phases),
+            max_amps=min(session.max_amps or self._charger.max_amps, self._charger.max_amps),
+            full=session.full,
+            mode=wish.mode,
+        )
+
+    def _departure(self, default: DefaultCar, arrived: datetime) -> datetime:
+        if default.departs_at is None:
+            return arrived + timedelta(hours=default.stay_hours)
+        local = arrived.astimezone(self._zone)
+        departs = datetime.combine(local.date(), default.departs_at, self._zone)
+        return (departs if departs > local else departs + timedelta(days=1)).astimezone(UTC)
