@@ -1,0 +1,125 @@
+"""The service: the cycle on a clock, with its devices, planner, store and links round it."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Self
+
+from controller.control.clock import Clock, SystemClock
+from controller.control.cycle import Cycle
+from controller.control.planner.process import SOLVER, PlannerProcess
+from controller.control.report import Observer, Report
+from controller.control.sensing import grid_point
+from controller.site.price_file import PriceFile
+from controller.site.site import Site
+from controller.store.lock import exclusive
+from controller.store.store import Store
+from controller.telemetry.link import Telemetry
+from controller.web.server import StatusPage
+from hw.fleet import Fleet
+
+CYCLE_S = 1.0
+FIRST_SWEEP_S = 1.5
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    """Its parts run while it is entered. With `observe` it writes to no device."""
+
+    def __init__(
+        self,
+        site: Site,
+        *,
+        observe: bool = False,
+        clock: Clock | None = None,
+        observers: Sequence[Observer] = (),
+        solver: str = SOLVER,
+    ) -> None:
+        self.longest_cycle_s = 0.0
+        self._site = site
+        self._observe = observe
+        self._clock = clock or SystemClock()
+        self._wake = threading.Event()
+        self._stopping = False
+        self._failed_observers: set[int] = set()
+        self.fleet = Fleet(
+            site.buses,
+            site.devices,
+            site.profiles,
+            monotonic=self._clock.monotonic,
+            read_only=observe,
+            poll_s=None if clock else CYCLE_S,  # a simulated clock has the devices read itself
+            on_urgent_change=self._wake.set,
+        )
+        self.planner = PlannerProcess(site, solver)
+        self.store = Store(site.state_dir)
+        self.telemetry = Telemetry(site) if site.mqtt else None
+        self.page = StatusPage(site) if site.web.enabled else None
+        self._prices = PriceFile(site)
+        self._observers = [*filter(None, (self.store, self.telemetry, self.page)), *observers]
+
+    def __enter__(self) -> Self:
+        site = self._site
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(exclusive(site.state_dir))
+            stack.enter_context(self.fleet)
+            self.fleet.prioritise(site.grid_sensor, grid_point(site))
+            saved = self.store.load()
+            for part in (self.planner, self.store, self._prices, self.telemetry, self.page):
+                if part:
+                    stack.enter_context(part)
+            self.fleet.sync(FIRST_SWEEP_S)
+            self._cycle = Cycle(site, self._clock, self.fleet, self.planner, saved, self._observe)
+            self._parts = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.store.remember(self._cycle.memory())
+        self._parts.close()
+
+    def run(self, until: Callable[[Report], bool] = lambda _: False) -> None:
+        """Cycles until `stop` is called or a report meets the condition."""
+        while not self._stopping:
+            # Counted from now and not from the last deadline, so that a stall causes no burst.
+            deadline = self._clock.monotonic() + CYCLE_S
+            self._wake.clear()
+            done = until(self._turn())
+            self._clock.wait_until(deadline, self._wake)
+            if done:
+                return
+
+    def stop(self) -> None:
+        """Safe in a signal handler: the loop notices within one cycle."""
+        self._stopping = True
+
+    def _turn(self) -> Report:
+        began = time.monotonic()
+        parts = {
+            "storage": self.store,
+            "price-file": self._prices,
+            "mqtt": self.telemetry,
+            "page": self.page,
+        }
+        report = self._cycle.turn(
+            commands=self.telemetry.commands() if self.telemetry else (),
+            market=self._prices.series,
+            alarms={
+                key: problem for key, part in parts.items() if part and (problem := part.problem)
+            },
+        )
+        for observer in self._observers:
+            self._tell(observer, report)
+        self.longest_cycle_s = max(self.longest_cycle_s, time.monotonic() - began)
+        return report
+
+    def _tell(self, observer: Observer, report: Report) -> None:
+        """A fault in reporting must not put the lights out, nor fill the log each second."""
+        try:
+            observer.publish(report)
+        except Exception:
+            if id(observer) not in self._failed_observers:
+                self._failed_observers.add(id(observer))
+                log.exception("%s failed; control goes on", type(observer).__name__)

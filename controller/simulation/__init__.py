@@ -1,0 +1,1 @@
+"""A site in software: its physics, the demo, and the backtest."""
