@@ -1,0 +1,1 @@
+"""The status page: read-only, and off the control path."""
