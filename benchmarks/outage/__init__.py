@@ -1,0 +1,1 @@
+"""Outage planning against its peers: `python -m benchmarks.outage [FOLDER]`."""

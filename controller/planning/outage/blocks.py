@@ -1,0 +1,49 @@
+"""Plans made, and made better, a few groups at a time."""
+
+import numpy as np
+
+from controller.planning.outage.arrays import NEVER, Bools, Floats, Ints
+from controller.planning.outage.beam import Block, Guide, beam_search
+from controller.planning.outage.island import Island
+from controller.planning.outage.progress import Progress
+from controller.planning.outage.steps import Patterns
+
+FIRST_BLOCK, FIRST_WIDTH = 8, 8
+
+
+def block_of(island: Island, groups: Ints, shed: Floats | Bools) -> Block:
+    """These groups, while the others are shed as given."""
+    others = np.ones(island.groups, dtype=bool)
+    others[groups] = False
+    whole = shed > 0.5
+    return Block(
+        groups,
+        Patterns.of(island, groups, island.load_kw(np.where(others, shed, 1))),
+        other_cost=island.fixed_cost + island.own_costs(whole) @ others,
+        room=island.room - island.collective_rise(whole) @ others,
+    )
+
+
+def round_off(progress: Progress, guide: Guide, partly_shed: Floats) -> None:
+    """Turn the relaxation into a plan. The smallest groups go last, to fill what is left."""
+    island, shed = progress.island, partly_shed.copy()
+    largest_first = np.argsort(-island.demand_kw.sum(axis=0))
+    for groups in np.array_split(largest_first, -(-island.groups // FIRST_BLOCK)):
+        block = block_of(island, groups, shed)
+        found = beam_search(island, guide, block, FIRST_WIDTH, NEVER, progress.deadline).found
+        if found is None:
+            return
+        shed[:, groups], pv_setting = found
+    progress.offer(shed > 0.5, pv_setting)
+
+
+def rework(progress: Progress, guide: Guide, groups: Ints, width: int) -> None:
+    """Plan these groups of the best plan again."""
+    if progress.best is None or progress.done:
+        return
+    island, shed = progress.island, progress.best.shed.copy()
+    block = block_of(island, groups, shed)
+    found = beam_search(island, guide, block, width, progress.cutoff, progress.deadline).found
+    if found is not None:
+        shed[:, groups], pv_setting = found
+        progress.offer(shed, pv_setting)
