@@ -1,7 +1,7 @@
-"""The model folder: `model.json`, and the ONNX files that it lists.
+"""The model folder: `forecaster.json`, and the ONNX files that it lists.
 
 A file is named by the hash of its content, so it never changes and damage shows. Replacing
-`model.json` is therefore the one step that swaps models, and a power cut leaves the old or the new.
+`forecaster.json` is therefore the one step that swaps models: a power cut leaves old or new.
 """
 
 import hashlib
@@ -19,7 +19,7 @@ from userinput import InputError, Schema, parse_json, read_bytes, read_text, val
 VERSION = 1
 """Goes up with any change to the folder or to the features, which old models would misread."""
 
-MANIFEST = "model.json"
+MANIFEST = "forecaster.json"
 STARTER = Path(__file__).parent / "starter"
 _MAX_BYTES = 5_000_000
 _DIGITS = 16

@@ -8,10 +8,12 @@ from numpy.random import Generator
 from forecast.features import HORIZON, Kind, describe
 from forecast.features.window import HOUR
 from forecast.learning.network import Examples
+from forecast.learning.synthetic import invent_site
 from forecast.series import Series
 from forecast.solar import Place
 
 _OUTCOME_LIMIT = 12.0
+_INVENTED_DAYS = 90
 
 
 def examples_from(
@@ -40,6 +42,15 @@ def examples_from(
                 )
             )
     return found
+
+
+def invented_examples(kind: Kind, rng: Generator, origins: int, leads: int) -> Examples:
+    """Examples from one invented site. A quarter are from its first days, when it is hardest."""
+    place, series = invent_site(kind, rng, _INVENTED_DAYS)
+    young = len(series.values) // 4
+    early = (young * rng.random(origins // 4) ** 2).astype(int)
+    later = rng.integers(young, len(series.values), origins - len(early))
+    return joined(examples_from(kind, place, series, [*early, *later], leads, rng))
 
 
 def joined(parts: list[Examples]) -> Examples:

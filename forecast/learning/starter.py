@@ -9,15 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from forecast.features import Kind
 from forecast.folder import Entry, file_name, publish
-from forecast.learning.examples import examples_from, joined
+from forecast.learning.examples import invented_examples, joined
 from forecast.learning.export import to_onnx
-from forecast.learning.network import Examples, Network, fit
-from forecast.learning.synthetic import invent_site
+from forecast.learning.network import Network, fit
 from forecast.solar import Place
 
 SITES = 3000
-_DAYS = 90
-_ORIGINS, _EARLY_ORIGINS, _LEADS = 12, 4, 32
+_ORIGINS, _LEADS = 12, 32
 
 
 def build_starter(
@@ -29,18 +27,11 @@ def build_starter(
         progress(f"{kind}: learning from {sites} invented sites")
         rng = np.random.default_rng(seed)
         with threadpool_limits(1):
-            examples = joined([part for _ in range(sites) for part in _site_examples(kind, rng)])
+            examples = joined(
+                [invented_examples(kind, rng, _ORIGINS, _LEADS) for _ in range(sites)]
+            )
             start = Network.random(examples.features.shape[1], rng)
             model = to_onnx(fit(start, examples, rng, epochs=6, rate=3e-3, pull=0.05))
         entries[kind] = Entry(kind=kind, file=file_name(model))
         models[file_name(model)] = model
     publish(out, Place(0, 0, "UTC"), entries, models)
-
-
-def _site_examples(kind: Kind, rng: np.random.Generator) -> list[Examples]:
-    place, series = invent_site(kind, rng, _DAYS)
-    young = len(series.values) // 4
-    # A site's first days are when the starter is needed most, so they get origins of their own.
-    early = (young * rng.random(_EARLY_ORIGINS) ** 2).astype(int)
-    origins = [*early, *rng.integers(young, len(series.values), _ORIGINS)]
-    return examples_from(kind, place, series, origins, _LEADS, rng)
