@@ -121,7 +121,7 @@ class Bus:
 
     def _lose_all(self, reason: str) -> None:
         for device in self._devices:
-            device.lose(reason)
+            device.lose(reason, whole_bus=True)
 
     def _release_waiters(self, ranks: set[Rank]) -> None:
         most_pressing = min(ranks - {Rank.URGENT_READ}, default=Rank.POLL)

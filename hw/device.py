@@ -22,11 +22,11 @@ log = logging.getLogger(__name__)
 
 TRIES = 3
 LONGEST_BACK_OFF_S = 15.0
-LONGEST_URGENT_BACK_OFF_S = 2.0
+SHORT_BACK_OFF_S = 2.0
 URGENT_POLL_S = 0.25
 READ_BACK_POLLS = 5
 """A block that holds only setpoints is read once in this many polls."""
-REFUSAL_S = 600.0
+REFUSAL_S = 60.0
 """How long a refused register is left alone."""
 
 
@@ -124,13 +124,14 @@ class Device:
         self.free_at = self._served_at + self._pause_s
         self._publish()
 
-    def lose(self, reason: str) -> None:
+    def lose(self, reason: str, whole_bus: bool = False) -> None:
         """It may come back restarted, so nothing that was read or written is relied on."""
         if not self._back_off_s:
             log.warning("%s is offline: %s", self.name, reason)
         if self._error is None or not self._usable():
             self._start_afresh(keep_search=self._error is not None)
-        longest_s = LONGEST_URGENT_BACK_OFF_S if self.urgent else LONGEST_BACK_OFF_S
+        # Trying a port that is gone keeps nobody else waiting.
+        longest_s = SHORT_BACK_OFF_S if self.urgent or whole_bus else LONGEST_BACK_OFF_S
         self._back_off_s = min(max(2 * self._back_off_s, 1), longest_s)
         self._retry_at = self._monotonic() + self._back_off_s
         self._error = reason
@@ -138,7 +139,9 @@ class Device:
 
     def _publish(self) -> None:
         online = self._error is None
-        unconfirmed = self._setpoints.unconfirmed if online and not self._unread() else frozenset()
+        unconfirmed = self.state.unconfirmed if online else frozenset()
+        if online and not self._unread():
+            unconfirmed = self._setpoints.unconfirmed
         self.state = DeviceState(dict(self._memory.readings), online, self._error, unconfirmed)
 
     def _start_afresh(self, keep_search: bool = False) -> None:

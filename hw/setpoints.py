@@ -33,14 +33,14 @@ class Setpoint:
     """It had the right words when last read."""
     misses: int = 0
     missed_at: float = -math.inf
+    mended_at: float | None = None
+    """When it was first right again after the last miss."""
 
     def due(self, image: Image, now: float) -> bool:
         changed = self.sent != self.words
         if self.awaiting:
             return changed
-        if now - self.sent_at >= (self.target.repeat_s or math.inf) and not self._failing:
-            return True
-        if self.target.repeat_s and self.sent is None:
+        if (repeat_s := self.target.repeat_s) and (changed or now - self.sent_at >= repeat_s):
             return True
         holds = self._holds(image)
         if holds and not (self.sent is None and self._mirrored):
@@ -54,9 +54,10 @@ class Setpoint:
             self._note_held(now)
 
     def note_missed(self, now: float) -> None:
-        self.sent, self.awaiting, self.held = self.words, False, False
+        self.sent, self.sent_at = self.words, now
+        self.awaiting = self.held = False
         self.misses += 1
-        self.missed_at = now
+        self.missed_at, self.mended_at = now, None
 
     def judge(self, image: Image, now: float) -> bool:
         """Compares it with what was just read. True if the device has forgotten it."""
@@ -77,11 +78,13 @@ class Setpoint:
 
     @property
     def unconfirmed(self) -> bool:
-        return self.misses >= TRIES_BEFORE_ALARM and not self.held
+        return self.misses >= TRIES_BEFORE_ALARM and self._failing
 
     def _note_held(self, now: float) -> None:
         self.held = True
-        if self.target.volatile or now - self.missed_at >= SETTLED_S:
+        if self.mended_at is None:
+            self.mended_at = now
+        if self.target.volatile or now - self.mended_at >= SETTLED_S:
             self.misses = 0
 
     def _holds(self, image: Image) -> bool | None:
@@ -95,7 +98,7 @@ class Setpoint:
 
     @property
     def _failing(self) -> bool:
-        return self.misses > 0 and not self.held
+        return self.misses > 0 and self.mended_at is None
 
     @property
     def _retry_at(self) -> float:

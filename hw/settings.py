@@ -1,11 +1,12 @@
 """The `[[buses]]` and `[[devices]]` tables of a site file."""
 
+import re
 from typing import Literal
 from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
-from userinput import Schema
+from userinput import InputError, Schema, validate
 
 MODBUS_TCP_PORT = 502
 
@@ -44,6 +45,10 @@ class BusSettings(Schema):
         return _endpoint(self.port)
 
     @property
+    def serial(self) -> str:
+        return f"{self.baud} 8{self.parity}{self.stop_bits}"
+
+    @property
     def character_s(self) -> float:
         """The time that one byte spends on the wire, with its start, parity and stop bits."""
         return (9 + (self.parity != "N") + self.stop_bits) / self.baud
@@ -57,6 +62,16 @@ class DeviceSettings(Schema):
     profile: str
     invert: bool = False
     """The meter is wired backwards: flip its powers and swap its energy counters."""
+
+
+def bus_from_options(port: str, serial: str, timeout_s: float) -> BusSettings:
+    """For the command line, where `serial` is written as "9600 8N1", or as the baud rate alone."""
+    match = re.fullmatch(r"(\d{1,7})(?:[ ,:/-]*8([NEO])([12]))?", serial.strip().upper())
+    if match is None:
+        raise InputError(f"--serial {serial!r:.40} is not understood. Write it like '9600 8N1'")
+    framing = {"baud": int(match[1]), "parity": match[2] or "N", "stop_bits": int(match[3] or 1)}
+    data = {"name": port, "port": port, "timeout_s": timeout_s, **framing}
+    return validate(BusSettings, data, "the command line")
 
 
 def _endpoint(url: str) -> tuple[str, int]:

@@ -53,6 +53,7 @@ class EmulatedDevice:
             self._store(target, target.number.words(0))
         for command in self.profile.commands.values():
             self._release(command)
+        self._show_limit()
 
     def set_points(self, values: Mapping[str, float | None]) -> None:
         for name, value in values.items():
@@ -81,8 +82,9 @@ class EmulatedDevice:
     def write(self, span: Span, words: Sequence[int]) -> bool:
         self._hear_master()
         written = dict(zip(span.cells, words, strict=True))
-        if not written.keys() <= {cell for t in self._targets for cell in t.number.cells}:
+        if not written.keys() <= self.registers.keys():
             return False
+        self.registers.update(written | self.stuck)
         for target in self._targets:
             if (new := target.number.words_in(written)) is not None:
                 self._store(target, new)
@@ -94,7 +96,8 @@ class EmulatedDevice:
 
     def _store(self, target: Target, words: Sequence[int]) -> None:
         for number in filter(None, (target.number, target.read_back)):
-            put(self.registers, number, words)
+            if number.cells[0] in self.registers:
+                put(self.registers, number, words)
         self.registers.update(self.stuck)
 
     def _hear_master(self) -> None:
@@ -105,7 +108,6 @@ class EmulatedDevice:
             elif name in self._fed_at and self._lapsed(name):
                 del self._fed_at[name]
                 self._release(self.profile.commands[name])
-        self._show_limit()
 
     def _lapsed(self, name: str) -> bool:
         register = self._watchdogs[name]
@@ -117,12 +119,7 @@ class EmulatedDevice:
     def _show_limit(self) -> None:
         if "limit_a" in self.profile.points and "current_a" in self.profile.commands:
             limit_a = self._decode(self.profile.commands["current_a"]) or 0.0
-            if self._shown_limit() != limit_a:
-                encode(self.layout, {"limit_a": limit_a}, self.registers)
-
-    def _shown_limit(self) -> float | None:
-        found = self.layout.read("limit_a", self.registers)
-        return found[0] if found else None
+            encode(self.layout, {"limit_a": limit_a}, self.registers)
 
     def _release(self, command: Command) -> None:
         for target in self._all(command.release):

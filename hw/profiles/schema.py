@@ -1,9 +1,9 @@
 """The format of a device profile. docs/devices.md describes it for people who write one."""
 
-from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictInt, field_validator, model_validator
 
 from hw.points import COMMANDS, FLAG, POINTS, SIGNED_COMMANDS, Role
 from hw.registers import BIT_TABLES, NumberType, Table, limits
@@ -59,11 +59,12 @@ class Write(Place):
     volatile: bool = False
     """Known not to wear out, so it may be retried often."""
 
-    @model_validator(mode="after")
-    def _read_back_is_an_address(self) -> Self:
-        if not 0 <= (self.read_back or 0) <= 0xFFFF:
-            raise Mistakes([Mistake(("read_back",), "must be an address up to 65535, or false")])
-        return self
+    @field_validator("read_back", mode="before")
+    @classmethod
+    def _is_an_address_or_false(cls, value: object) -> object:
+        if value is True or not isinstance(value, int) or not 0 <= value < 0xFFFF:
+            raise ValueError("must be an address below 65535, or false")
+        return value
 
 
 Writes = Annotated[tuple[Write, ...], _one_or_more]
@@ -165,6 +166,10 @@ class Profile(Schema):
     def _slips(self, place: Register | Write) -> Iterator[str]:
         kind = place.type or self.type
         low, high = FLAG if (place.table or self.table) in BIT_TABLES else limits(kind)
+        if kind.endswith("32") and 0xFFFF in (
+            place.at if isinstance(place, Register) else [place.at]
+        ):
+            yield "runs past the last address, 65535; check at and type"
         if isinstance(place, Register):
             if place.mask and kind == "float32":
                 yield "a float32 has no bits to mask; give an integer type"
@@ -197,5 +202,5 @@ class Profile(Schema):
                 yield Mistake(location, "release has no value to write; give each a raw count")
 
 
-def _unknown(location: Location, role: Role, known: Any) -> Mistake:
+def _unknown(location: Location, role: Role, known: Iterable[str]) -> Mistake:
     return Mistake(location, f"unknown for the role {role}; {suggest(str(location[-1]), known)}")

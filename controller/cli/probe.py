@@ -1,0 +1,100 @@
+"""`gridwarden probe`: one device's decoded values."""
+
+import contextlib
+import json
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from userinput import InputError, suggest, validate
+
+if TYPE_CHECKING:
+    from hw.fleet import Fleet
+    from hw.profiles import Profile
+    from hw.readings import DeviceState
+
+NAME = "device"
+PATIENCE_S = 30.0
+REFRESH_S = 0.5
+
+
+@click.command()
+@click.argument("port")
+@click.option("--profile", "name", required=True, help="Such as eastron-sdm630.")
+@click.option("--unit", default=1, show_default=True, help="The device's unit id.")
+@click.option("--serial", help="Such as '9600 8N1'. [default: the profile's factory settings]")
+@click.option("--timeout", default=0.3, show_default=True, help="Seconds to wait for each reply.")
+@click.option("--invert", is_flag=True, help="The meter is wired backwards.")
+@click.option("--profiles", type=Path, help="A folder of your own profiles.")
+@click.option("--once", is_flag=True, help="Read once and exit, as when the output is piped.")
+@click.option("--json", "as_json", is_flag=True, help="Read once and print JSON.")
+def command(
+    port: str,
+    name: str,
+    unit: int,
+    serial: str | None,
+    timeout: float,
+    invert: bool,
+    profiles: Path | None,
+    once: bool,
+    as_json: bool,
+) -> None:
+    """Show the values of a device on PORT, live until Ctrl-C. Writes nothing.
+
+    PORT is a serial port, rtu://host:port or tcp://host:port.
+    """
+    from hw.fleet import Fleet
+    from hw.profiles import load_profiles
+    from hw.settings import DeviceSettings, bus_from_options
+
+    known = load_profiles(profiles)
+    if name not in known:
+        raise InputError(f"--profile: {name!r:.60} is unknown; {suggest(name, known)}")
+    profile = known[name]
+    bus = bus_from_options(port, serial or (*profile.serial, "9600")[0], timeout)
+    data = {"name": NAME, "bus": bus.name, "unit": unit, "profile": name, "invert": invert}
+    device = validate(DeviceSettings, data, "the command line")
+    with Fleet([bus], [device], known, read_only=True, poll_s=None) as fleet:
+        if sys.stdout.isatty() and not (once or as_json):
+            _watch(fleet, profile)
+            return
+        state = _read(fleet)
+    if not state.online:
+        raise click.ClickException(_trouble(state))
+    click.echo(json.dumps(_values(state, profile)) if as_json else _table(state, profile))
+
+
+def _watch(fleet: "Fleet", profile: "Profile") -> None:
+    from rich.live import Live
+    from rich.text import Text
+
+    with Live(auto_refresh=False) as live, contextlib.suppress(KeyboardInterrupt):
+        while True:
+            state = _read(fleet)
+            shown = _table(state, profile) if state.online else _trouble(state)
+            live.update(Text(f"{profile.title}, {time.strftime('%X')}\n{shown}"), refresh=True)
+            time.sleep(REFRESH_S)
+
+
+def _read(fleet: "Fleet") -> "DeviceState":
+    fleet.sync(PATIENCE_S)
+    return fleet.states()[NAME]
+
+
+def _values(state: "DeviceState", profile: "Profile") -> dict[str, float | None]:
+    readings = state.readings
+    return {p: round(readings[p].value, 4) if p in readings else None for p in profile.points}
+
+
+def _table(state: "DeviceState", profile: "Profile") -> str:
+    return "\n".join(
+        f"{point:<14}{'unknown' if value is None else f'{value:.10g}':>12}"
+        for point, value in _values(state, profile).items()
+    )
+
+
+def _trouble(state: "DeviceState") -> str:
+    return f"{state.error}. `gridwarden scan` finds unit ids and serial settings"
