@@ -1,0 +1,168 @@
+"""Why each group is on or off, and why a customer is turned down."""
+
+from datetime import timedelta
+
+from controller.control.reasons.scene import NOTICEABLE_KW, Ahead, Scene, kw, kwh, opening
+from controller.control.reserve import drawn_kwh, margin_kwh, reserve_kwh
+from controller.planning.problem import Group
+from controller.site.assets import SiteCustomer, SiteGroup
+from controller.site.power import most_supply_kw
+from controller.site.site import Site
+
+MOST_NAMED = 2
+
+
+def group_reason(scene: Scene, group: SiteGroup) -> str:
+    return f"{opening(group.name)} {_fault(scene, group) or _decision(scene, group)}."
+
+
+def customer_reason(scene: Scene, customer: SiteCustomer) -> str:
+    name, ahead = customer.name, scene.ahead
+    if (limit_kw := scene.setpoints.customers_kw.get(name)) is None:
+        return f"{opening(name)} may take all that it wants."
+    limited = f"{opening(name)} is limited to {kw(limit_kw)}"
+    served = ahead.planned.plan.customers.get(name) if ahead else None
+    if not (ahead and served) or limit_kw < served.served_kw[ahead.t] - NOTICEABLE_KW:
+        return f"{limited} because the supply cannot carry more."
+    if not scene.now.islanded and scene.report.buy_price > customer.payment_per_kwh:
+        pays, costs = scene.price(customer.payment_per_kwh), scene.price(scene.report.buy_price)
+        return f"{limited}: it pays {pays}, and the grid costs {costs}."
+    return f"{limited} by the plan."
+
+
+def _fault(scene: Scene, group: SiteGroup) -> str | None:
+    state = scene.now.groups[group.name]
+    if state.stuck:
+        return f"is {_word(state.closed)} because its relay is stuck"
+    if state.closed and state.supplied is False:
+        return "is switched on, but no power reaches it"
+    if not state.reachable:
+        return "cannot be switched because its relay does not answer"
+    return None
+
+
+def _decision(scene: Scene, group: SiteGroup) -> str:
+    name, now, ahead = group.name, scene.now, scene.ahead
+    on = scene.setpoints.groups_on.get(name, now.groups[name].on)
+    if group.critical:
+        return "is critical, so it is never shed" if on else "is critical, and is next to return"
+    if why := scene.setpoints.overruled.get(f"group/{name}"):
+        return f"is {_word(on)}{_held_until(scene, group, on)} because {why}"
+    if (forced := now.overrides.groups_on.get(name)) and forced.value == on:
+        return f"is {_word(on)} until {scene.clock(forced.until)} because an operator asked for it"
+    planned = {g.name: g for g in ahead.planned.problem.groups if not g.locked} if ahead else {}
+    if not (ahead and name in planned):
+        return _by_rules(scene, on)
+    shed = ahead.planned.plan.groups[name].shed
+    if shed[ahead.t] == on:
+        return f"is {_word(on)}, and waits to be switched {_word(not on)}"
+    change = ahead.first(lambda step: shed[step] == on)
+    if on:
+        return _kept_on(scene, ahead, change)
+    spell = range(ahead.t, ahead.steps.stop if change is None else change)
+    return f"is off {scene.until(ahead, change)}{_cause(scene, ahead, planned[name], spell)}"
+
+
+def _held_until(scene: Scene, group: SiteGroup, on: bool) -> str:
+    state = scene.now.groups[group.name]
+    age_s = state.age_s if state.on == on else 0
+    left_s = (group.min_on_min if on else group.min_off_min) * 60 - age_s
+    ends = scene.clock(scene.now.at + timedelta(seconds=max(left_s, 0)))
+    return f" until at least {ends}" if left_s > 0 else ""
+
+
+def _by_rules(scene: Scene, on: bool) -> str:
+    site, now = scene.site, scene.now
+    if not (now.islanded and site.battery):
+        return "is on, since nothing calls for shedding" if on else "is off, and waits to return"
+    if (energy_kwh := now.snapshot.energy_kwh) is None:
+        return f"stays {_word(on)} because the battery's state of charge is unknown"
+    level_kwh = reserve_kwh(site, now)
+    if on and energy_kwh > level_kwh:
+        return f"is on while the battery holds more than {kwh(level_kwh)}"
+    if on:
+        return "is on while the site's own generation carries it"
+    if energy_kwh <= level_kwh + margin_kwh(site):
+        return f"is off {_to_keep(scene, level_kwh)}"
+    return "is off, and waits to return"
+
+
+def _kept_on(scene: Scene, ahead: Ahead, shed_at: int | None) -> str:
+    if shed_at is not None:
+        return f"is on {scene.until(ahead, shed_at)}, when the plan sheds it"
+    if not scene.now.islanded:
+        return "is on, since nothing calls for shedding"
+    carried = f"is on {scene.until(ahead, None)}"
+    if battery := ahead.planned.plan.battery:
+        return f"{carried}, which still leaves {kwh(battery.energy_kwh[-1])} in the battery"
+    return carried
+
+
+def _cause(scene: Scene, ahead: Ahead, group: Group, spell: range) -> str:
+    """What would go wrong if the group were served through its spell off, all else as planned."""
+    problem = ahead.planned.problem
+    if problem.steps_held_off(group) >= spell.stop:
+        return " because its minimum off time is not over"
+    if (spare_kw := _spare_kw(scene.site, ahead)) < (demand_kw := group.demand_kw[ahead.t]):
+        if problem.battery and _is_rationed(scene, ahead):
+            ration = kw(problem.battery.max_discharge_kw)
+            return f" because the battery is rationed to {ration}, to make it last"
+        spare = f"only {kw(spare_kw)}" if spare_kw >= NOTICEABLE_KW else "nothing"
+        return f" because it needs {kw(demand_kw)}, and the supply has {spare} to spare"
+    if problem.islanded and (battery := problem.battery):
+        levels_kwh = _levels_if_served(scene.site, ahead, group, spell)
+        if (kept_kwh := battery.final_min_kwh or 0) > max(levels_kwh[-1], battery.min_kwh):
+            return f" {_to_keep(scene, kept_kwh)}"
+        empty = ahead.first(lambda step: levels_kwh[step - ahead.t] < battery.floor_kwh - 1e-3)
+        if empty is not None:
+            return f", or the battery would be empty by {scene.clock(ahead.start_of(empty + 1))}"
+    return ", by the plan"
+
+
+def _spare_kw(site: Site, ahead: Ahead) -> float:
+    """The power that the plan could still give to a group in this step, were the cars to stop."""
+    problem, plan, t = ahead.planned.problem, ahead.planned.plan, ahead.t
+    pv_kw = problem.pv.available_kw[t] if problem.pv else 0
+    most_kw = most_supply_kw(
+        site, pv_kw, problem.battery.max_discharge_kw if problem.battery else 0
+    )
+    most_kw += problem.live_grid.import_limit_kw if problem.live_grid else 0
+    most_kw += sum(g.max_kw for g in problem.generators if problem.may_run(g))
+    served_kw = sum(g.demand_kw[t] for g in problem.groups if not plan.groups[g.name].shed[t])
+    return most_kw - served_kw - sum(c.served_kw[t] for c in plan.customers.values())
+
+
+def _is_rationed(scene: Scene, ahead: Ahead) -> bool:
+    rated, planned = scene.site.battery, ahead.planned.problem.battery
+    # Every outage plan holds a little power back; a ration is well below that.
+    lowered = rated and planned and planned.max_discharge_kw < 0.9 * rated.max_discharge_kw
+    return ahead.planned.policy == "conserve" and bool(lowered)
+
+
+def _levels_if_served(site: Site, ahead: Ahead, group: Group, spell: range) -> list[float]:
+    """The battery's energy after each step. PV that the plan turns away is used first."""
+    problem, plan = ahead.planned.problem, ahead.planned.plan
+    assert plan.battery
+    levels_kwh, short_kwh = [], 0.0
+    for step in ahead.steps:
+        extra_kw = group.demand_kw[step] if step in spell else 0
+        if problem.pv and plan.pv:
+            extra_kw -= problem.pv.available_kw[step] - plan.pv.used_kw[step]
+        short_kwh = max(short_kwh + drawn_kwh(site, extra_kw * problem.step_hours), 0)
+        levels_kwh.append(plan.battery.energy_kwh[step] - short_kwh)
+    return levels_kwh
+
+
+def _to_keep(scene: Scene, level_kwh: float) -> str:
+    if scene.now.overrides.reserve_kwh:
+        return f"to keep the {kwh(level_kwh)} that an operator asked for"
+    names = [group.name for group in scene.site.groups if group.critical]
+    usable_kwh = level_kwh - (scene.site.battery.min_kwh if scene.site.battery else 0)
+    if not names or usable_kwh <= 0:
+        return "because the battery is nearly empty"
+    whom = " and ".join(names) if len(names) <= MOST_NAMED else "the critical groups"
+    return f"to keep {kwh(usable_kwh)} for {whom}"
+
+
+def _word(on: bool) -> str:
+    return "on" if on else "off"

@@ -1,0 +1,78 @@
+"""What the sentences are made from, and how they spell names, times and amounts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from controller.control.planned import Planned
+from controller.control.report import Report
+from controller.site.site import Site
+
+NOTICEABLE_KW = 0.2
+"""Less than this is meter noise or an inverter's standby, not a decision."""
+NEARLY = 0.98
+"""What has reached this share of a limit is at the limit."""
+
+
+@dataclass(frozen=True)
+class Ahead:
+    """The plan, from the step `t` that is being carried out."""
+
+    planned: Planned
+    t: int
+
+    @property
+    def steps(self) -> range:
+        return range(self.t, self.planned.problem.steps)
+
+    def first(self, holds: Callable[[int], object]) -> int | None:
+        return next((step for step in self.steps if holds(step)), None)
+
+    def start_of(self, step: int | None) -> datetime:
+        """Of None, the end of the plan."""
+        return self.planned.start + self.planned.step * (self.steps.stop if step is None else step)
+
+
+class Scene:
+    def __init__(self, site: Site, report: Report) -> None:
+        self.site = site
+        self.report = report
+        self.now = report.now
+        self.setpoints = report.setpoints
+        planned = report.planned
+        t = planned.index(report.now.at) if planned else None
+        self.ahead = Ahead(planned, t) if planned and t is not None else None
+
+    def clock(self, moment: datetime) -> str:
+        """The time of day, with the day wherever it could be mistaken."""
+        zone = self.site.location.zone
+        local, away = moment.astimezone(zone), moment - self.now.at
+        days = (local.date() - self.now.at.astimezone(zone).date()).days
+        if days == 0 or timedelta(0) < away < timedelta(hours=12):
+            return f"{local:%H:%M}"
+        return f"{local:%H:%M} tomorrow" if days == 1 else f"{local:%H:%M} on {local:%Y-%m-%d}"
+
+    def until(self, ahead: Ahead, step: int | None) -> str:
+        """A plan that ends with no change says nothing of what comes after it."""
+        return f"until {'at least ' * (step is None)}{self.clock(ahead.start_of(step))}"
+
+    def price(self, per_kwh: float) -> str:
+        digits = f"{per_kwh:.3f}".removesuffix("0")
+        return f"{digits} {self.site.tariff.currency}/kWh"
+
+
+def opening(name: str) -> str:
+    """A name at the start of a sentence. One with capitals of its own is left as it is."""
+    return name.capitalize() if name.islower() else name
+
+
+def kw(value: float) -> str:
+    return f"{_amount(value)} kW"
+
+
+def kwh(value: float) -> str:
+    return f"{_amount(value)} kWh"
+
+
+def _amount(value: float) -> str:
+    return f"{value:.0f}" if value >= 20 else f"{max(value, 0):.1f}".removesuffix(".0")
