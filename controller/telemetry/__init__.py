@@ -1,0 +1,1 @@
+"""MQTT: what the site publishes, the commands that it takes, and Home Assistant discovery."""

@@ -1,0 +1,208 @@
+"""One connection to the broker, from dialling to its end.
+
+Each has a paho client of its own, driven by the caller's thread. So paho neither reconnects nor
+queues behind our back, no code of ours runs in its callbacks, and no thread can die unseen.
+"""
+
+import contextlib
+import os
+import socket
+import ssl
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import Client, MQTTMessage, error_string
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from controller.site.mqtt import MqttSettings
+from userinput import InputError, read_text
+
+KEEPALIVE_S = 30
+CONNECT_LIMIT_S = 10
+MAX_PASSWORD_BYTES = 10_000
+
+
+class Broken(Exception):
+    """The connection failed or ended. The message is a sentence, with the mend if one is known."""
+
+
+class Received(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool
+
+
+class Receipt(NamedTuple):
+    number: int
+    refusal: str | None
+    """Only a broker that speaks MQTT 5 says that it has dropped a message."""
+
+
+class Connection:
+    """Dialling blocks, so it has a thread of its own; use the rest once `ready` is true."""
+
+    def __init__(self, settings: MqttSettings, client_id: str, status_topic: str | None) -> None:
+        """The broker sets `status_topic` to offline if the connection is cut."""
+        self.ready = False
+        self._settings = settings
+        self._client_id = client_id
+        self._status_topic = status_topic
+        self._arrivals: list[Received | Receipt] = []
+        self._failure: str | None = None
+        self._dialled = threading.Event()
+        self._closed = False
+        threading.Thread(target=self._dial, name="mqtt-dial", daemon=True).start()
+
+    @property
+    def congested(self) -> bool:
+        return self._client.want_write()
+
+    def poll(self, timeout_s: float) -> list[Received | Receipt]:
+        """Moves bytes for up to this long. Raises Broken once the connection is over."""
+        if not self._dialled.wait(timeout_s):
+            return []
+        if self._failure:
+            raise Broken(self._failure)
+        if not self.ready:
+            self.ready = True
+        elif code := self._client.loop(timeout_s):
+            reason = error_string(code).rstrip(".").lower()
+            self._failure = f"The broker at {self._settings.address} is gone: {reason}."
+        arrivals, self._arrivals = self._arrivals, []
+        return arrivals
+
+    def publish(self, topic: str, payload: str, *, retain: bool, receipt: bool = False) -> int:
+        """The number that its receipt will have."""
+        return self._client.publish(topic, payload, int(receipt), retain).mid
+
+    def subscribe(self, topic: str) -> None:
+        if self._client.protocol == MQTTProtocolVersion.MQTTv5:
+            # Otherwise a retained message that is published while we listen looks like any other.
+            self._client.subscribe(topic, options=SubscribeOptions(1, retainAsPublished=True))
+        else:
+            self._client.subscribe(topic, 1)
+
+    def close(self, *, with_will: bool = True) -> None:
+        self._closed = True
+        if self._dialled.is_set() and hasattr(self, "_client"):
+            if not with_will:
+                self._client.disconnect()
+            self._hang_up()
+
+    def _hang_up(self) -> None:
+        if open_socket := self._client.socket():
+            with contextlib.suppress(OSError):
+                open_socket.close()
+
+    def _dial(self) -> None:
+        try:
+            answer = self._greet(MQTTProtocolVersion.MQTTv5)
+            if answer == "Unsupported protocol version":
+                self._hang_up()
+                answer = self._greet(MQTTProtocolVersion.MQTTv311)
+            if answer is None or answer.is_failure:
+                self._failure = _explain_answer(self._settings, answer)
+        except Exception as error:  # also what paho's parser makes of a server of another kind
+            self._failure = _explain_error(self._settings, error)
+        self._dialled.set()
+        if self._closed:
+            self.close()
+
+    def _greet(self, protocol: MQTTProtocolVersion) -> ReasonCode | None:
+        """The broker's answer, if it gives one."""
+        settings, answers = self._settings, list[ReasonCode]()
+        client = self._client = Client(
+            CallbackAPIVersion.VERSION2,
+            self._client_id,
+            protocol=protocol,
+            reconnect_on_failure=False,
+        )
+        client.on_connect = lambda _client, _data, _flags, answer, _more: answers.append(answer)
+        client.on_message = self._on_message
+        client.on_publish = self._on_publish
+        if settings.username:
+            client.username_pw_set(settings.username, _password(settings))
+        if settings.tls:
+            client.tls_set_context(_tls_context(settings))
+        if self._status_topic:
+            client.will_set(self._status_topic, "offline", qos=1, retain=True)
+        client.connect(settings.host, settings.port, KEEPALIVE_S)
+        deadline = time.monotonic() + CONNECT_LIMIT_S
+        while not (answers or self._closed or time.monotonic() > deadline or client.loop(0.1)):
+            pass
+        return answers[0] if answers else None
+
+    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        with contextlib.suppress(UnicodeDecodeError):
+            self._arrivals.append(Received(message.topic, message.payload, bool(message.retain)))
+
+    def _on_publish(
+        self, _client: Client, _data: Any, number: int, answer: ReasonCode, _more: Any
+    ) -> None:
+        self._arrivals.append(Receipt(number, str(answer) if answer.is_failure else None))
+
+
+def _credential(name: str) -> Path | None:
+    """A file that systemd's LoadCredential= has handed over."""
+    folder = os.environ.get("CREDENTIALS_DIRECTORY")
+    return path if folder and (path := Path(folder, name)).exists() else None
+
+
+def _password(settings: MqttSettings) -> str | None:
+    path = settings.password_file or _credential("mqtt-password")
+    return read_text(path, MAX_PASSWORD_BYTES).strip("\n") if path else None
+
+
+def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
+    def load(files: str, how: Callable[[], None]) -> None:
+        try:
+            how()
+        except OSError as error:
+            raise InputError(
+                f"{files}: {error.strerror}. Give readable PEM files, and a key that belongs to "
+                "the certificate and has no passphrase"
+            ) from error
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if settings.ca_file:
+        load(str(settings.ca_file), lambda: context.load_verify_locations(settings.ca_file))
+    else:
+        context.load_default_certs()
+    if cert := settings.cert_file:
+        key = settings.key_file or _credential("mqtt-key") or cert
+        # With no passphrase given, OpenSSL would ask for one on the terminal and wait.
+        load(f"{cert} and {key}", lambda: context.load_cert_chain(cert, key, password=""))
+    return context
+
+
+def _explain_answer(settings: MqttSettings, answer: ReasonCode | None) -> str:
+    broker = f"The broker at {settings.address}"
+    if answer is None:
+        mend = "whether it wants a client certificate (cert_file)" if settings.tls else "tls"
+        return f"{broker} does not answer in MQTT. Check port in [mqtt], and {mend}."
+    return f"{broker} refuses the connection: {str(answer).lower()}. Check username and password."
+
+
+def _explain_error(settings: MqttSettings, error: Exception) -> str:
+    broker = f"The broker at {settings.address}"
+    match error:
+        case InputError():
+            return f"{error}."
+        case ssl.SSLCertVerificationError():
+            return (
+                f"{broker} is not trusted: {error.verify_message.rstrip('.')}. Check ca_file, "
+                "that host is a name in its certificate, and this computer's clock."
+            )
+        case ssl.SSLError() | ConnectionResetError() if settings.tls:
+            return f"{broker} does not agree on TLS. Check port, tls and cert_file in [mqtt]."
+        case socket.gaierror() | UnicodeError():
+            return f"{broker} has no known address. Check host in [mqtt], and the network."
+        case OSError():
+            reason = str(error.strerror or error).lower()
+            return f"{broker} cannot be reached: {reason}. Check that it runs, and host and port."
+    return _explain_answer(settings, None)
