@@ -304,7 +304,6 @@ class Device:
         try:
             discovery.take(link.read(self._settings.unit, discovery.request, self._timeout_s))
         except Postponed:
-            discovery.unanswered()
             self._retry_at = self._monotonic() + URGENT_POLL_S
         except NoAnswer:
             discovery.unanswered()

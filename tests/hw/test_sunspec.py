@@ -7,6 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hw.links import NoAnswer, Postponed
+from hw.links.rtu import RtuLink
 from hw.sunspec import MAX_MODELS, Discovery
 
 MINUS_1, MINUS_2 = 0xFFFF, 0xFFFE
@@ -38,6 +40,24 @@ CONTROLS = model(123, 24, {23: MINUS_2})
 def test_inverter_at_each_base(rig, base):
     site = device(rig, "sunspec-inverter", INVERTER, base=base)
     assert site.values("it") == {"pv_kw": 0.523, "fault": 0, "grid_present": 1}
+
+
+def test_the_next_base_is_tried_when_a_device_ignores_one(rig, monkeypatch):
+    read, asked = RtuLink.read, []
+
+    def deaf_at_40000(link, unit, span, timeout_s):
+        asked.append(span.start)
+        if span.start == 40000:
+            raise NoAnswer
+        if asked[-2] == 40000:  # as the link does while a late reply may still come
+            raise Postponed
+        return read(link, unit, span, timeout_s)
+
+    monkeypatch.setattr(RtuLink, "read", deaf_at_40000)
+    site = device(rig, "sunspec-inverter", INVERTER, base=0)
+    site.step()
+    assert asked[:3] == [40000, 0, 0]
+    assert site.values("it")["pv_kw"] == 0.523
 
 
 def test_float_inverter_with_a_fault_and_no_grid(rig):
