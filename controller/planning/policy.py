@@ -11,10 +11,11 @@ from typing import Literal
 from controller.continuity.compensation import rate_per_min
 from controller.continuity.indicators import Indicators, collective
 from controller.continuity.rules import Rules
-from controller.planning.problem import Battery, Group, Problem
+from controller.planning.problem import Battery, Group, PolicyName, Problem
+
+__all__ = ["PolicyName", "Preset", "apply_policy"]
 
 Preset = Literal["balanced", "conserve", "serve"]
-PolicyName = Literal["auto", "balanced", "conserve", "serve"]
 
 SERVE_WEIGHT = 10
 RATION_HOURS = 4
@@ -79,7 +80,7 @@ def _nearness(problem: Problem) -> float:
         (Indicators(group.dic_min, group.fic), group.consumers) for group in problem.groups
     )
     used = [(site.dec_min, rules.dec_limit_min), (site.fec, rules.fec_limit)]
-    for group in filter(_can_be_shed, problem.groups):
+    for group in (g for g in problem.groups if g.switchable):
         used += [
             (group.dic_min, rules.dic_limit_min),
             (group.fic, rules.fic_limit),
@@ -103,12 +104,8 @@ def _ration_kw(problem: Problem, battery: Battery) -> float:
     if _dearest_unserved(problem) <= battery.discharge_cost_per_kwh:
         return battery.max_discharge_kw  # wear already holds the battery back
     spare_kwh = max(battery.energy_kwh - max(battery.min_kwh, battery.final_min_kwh or 0), 0)
-    always_on = [g for g in problem.groups if not _can_be_shed(g) and not (g.locked and g.shed)]
-    held_on = [
-        g
-        for g in problem.groups
-        if _can_be_shed(g) and not g.shed and g.state_age_min < g.min_on_min
-    ]
+    always_on = [g for g in problem.groups if not (g.switchable or problem.steps_held_off(g))]
+    held_on = [g for g in problem.groups if g.switchable and problem.steps_held_on(g)]
     ration_kw = max(
         _peak_kw(problem, always_on) + spare_kwh * battery.discharge_efficiency / RATION_HOURS,
         _peak_kw(problem, always_on + held_on),
@@ -119,12 +116,8 @@ def _ration_kw(problem: Problem, battery: Battery) -> float:
 def _peak_kw(problem: Problem, groups: Iterable[Group]) -> float:
     """What the battery alone needs to carry these groups."""
     peak_kw: float = max(map(sum, zip(*(g.demand_kw for g in groups), strict=True)), default=0)
-    return peak_kw / (problem.inverter.dc_to_ac if problem.inverter else 1)
+    return peak_kw / problem.converter.dc_to_ac
 
 
 def _dearest_unserved(problem: Problem) -> float:
-    return max((g.unserved_cost_per_kwh for g in problem.groups if _can_be_shed(g)), default=0)
-
-
-def _can_be_shed(group: Group) -> bool:
-    return not (group.critical or group.locked)
+    return max((g.unserved_cost_per_kwh for g in problem.groups if g.switchable), default=0)

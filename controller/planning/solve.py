@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from controller.planning.check import check
 from controller.planning.milp.search import Start, within_gap
 from controller.planning.model import Model, build
 from controller.planning.optimise import optimise
-from controller.planning.plan import Plan, Schedule
+from controller.planning.outage.planner import is_outage, plan_shedding
+from controller.planning.plan import Plan, Schedule, Switches
 from controller.planning.policy import apply_policy
 from controller.planning.problem import Problem
 from controller.planning.rules import plan_by_rules
@@ -30,7 +32,8 @@ def solve(
     if problem.policy and problem.islanded:
         problem, _ = apply_policy(problem, problem.policy)
     deadline = began + time_limit_s - _finishing_s(problem, time_limit_s)
-    plan, bound = solve_milp(problem, gap, deadline, [previous] if previous else [])
+    method = _solve_outage if is_outage(problem) else solve_milp
+    plan, bound = method(problem, gap, deadline, [previous] if previous else [])
     if plan is None or not within_gap(plan.objective, bound, 0.1):
         by_rules = plan_by_rules(problem)
         plan = by_rules if plan is None or _beats(by_rules, plan) else plan
@@ -44,13 +47,36 @@ def solve(
     )
 
 
-def solve_milp(
+def _solve_outage(
     problem: Problem, gap: float, deadline: float, starts: list[Schedule]
 ) -> tuple[Plan | None, float]:
-    """A checked plan, if one is found, and a true bound."""
+    """The search goes first. The MILP completes its plan, and takes up any gap that it leaves."""
+    shedding = plan_shedding(problem, gap, deadline)
+    plan, bound = shedding.plan, shedding.bound
+    if plan is None and shedding.shed:
+        plan, _ = solve_milp(problem, gap / 10, deadline, [], shedding.shed)
+    if plan and within_gap(plan.objective, bound, gap):
+        return plan, bound
+    if plan:
+        deadline, starts = min(deadline, time.monotonic() + shedding.worth_s), [plan]
+    other, other_bound = solve_milp(problem, gap, deadline, starts)
+    best = min(filter(None, (plan, other)), key=lambda found: found.objective, default=None)
+    return best, max(bound, other_bound)
+
+
+def solve_milp(
+    problem: Problem,
+    gap: float,
+    deadline: float,
+    starts: list[Schedule],
+    shed: Mapping[str, Switches] | None = None,
+) -> tuple[Plan | None, float]:
+    """A checked plan, if one is found, and a true bound. `shed` fixes groups' switches."""
     if time.monotonic() >= deadline:
         return None, -math.inf
     model = build(problem)
+    for name, positions in (shed or {}).items():
+        model.program.require(model.futures[0].groups[name].shed == np.array(positions, float))
     values, bound = optimise(model, gap, deadline, [start_from(model, s) for s in starts])
     if values is None:
         return None, bound

@@ -83,8 +83,13 @@ def beam_search(
     if outlook is None:
         return Outcome(cutoff)
     beam = _Beam(island, guide, block, outlook, width, cutoff)
-    none, energy_kwh = np.zeros(1, dtype=np.intp), np.full(1, island.plant.battery.energy_kwh, float)
-    partials = _Partials(groups[None], np.full(1, sunk_cost), energy_kwh, -block.room[None], none, none)
+    none, energy_kwh = (
+        np.zeros(1, dtype=np.intp),
+        np.full(1, island.plant.battery.energy_kwh, float),
+    )
+    partials = _Partials(
+        groups[None], np.full(1, sunk_cost), energy_kwh, -block.room[None], none, none
+    )
     trail = []
     for step in range(island.steps):
         if time.monotonic() > deadline:
@@ -103,7 +108,13 @@ def beam_search(
 
 class _Beam:
     def __init__(
-        self, island: Island, guide: Guide, block: Block, outlook: Outlook, width: int, cutoff: float
+        self,
+        island: Island,
+        guide: Guide,
+        block: Block,
+        outlook: Outlook,
+        width: int,
+        cutoff: float,
     ) -> None:
         self.island, self.guide, self.block, self.outlook = island, guide, block, outlook
         self.width, self.cutoff = width, cutoff
@@ -161,7 +172,13 @@ class _Beam:
         return by_partial @ by_choice
 
     def _children(
-        self, step: int, partials: _Partials, nodes: Ints, arc_cost: Floats, parent: Ints, choice: Ints
+        self,
+        step: int,
+        partials: _Partials,
+        nodes: Ints,
+        arc_cost: Floats,
+        parent: Ints,
+        choice: Ints,
     ) -> _Partials:
         plant, patterns = self.island.plant, self.block.patterns
         shed = patterns.shed.take(choice % len(patterns.shed), axis=0) > 0

@@ -95,7 +95,9 @@ def finest_diagram(island: Island, max_nodes: int, deadline: float) -> Diagram |
     return next(filter(None, diagrams), None)
 
 
-def build_diagram(island: Island, detail: Detail, max_nodes: int, deadline: float) -> Diagram | None:
+def build_diagram(
+    island: Island, detail: Detail, max_nodes: int, deadline: float
+) -> Diagram | None:
     """None if the diagram is too large, or cannot be built by the `time.monotonic` deadline."""
     pasts = _Pasts(
         np.arange(island.groups), island.dark, island.held_steps, island.run_min, *island.indicators

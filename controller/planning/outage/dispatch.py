@@ -20,6 +20,7 @@ class Dispatch:
 
 def dispatch(plant: Plant, load_kw: Floats, pv_setting: Ints) -> Dispatch:
     """PV that can be turned down gets its best setting, whatever `pv_setting` says."""
+    load_kw = np.maximum(load_kw, plant.lowest_load_kw)
     settings = plant.operate(load_kw[:, None])
     if plant.turns_down:
         pv_kw = _turned_down(plant, load_kw, settings.pv_kw[:, 0, 0], settings.drawn_kwh[:, 0, 0])

@@ -54,7 +54,10 @@ class FewGroups:
                 self._rework(3 * region.rounds // len(waiting))
             elif len(self._regions) > 1 and progress.cost < cost:
                 self._rework(3)
-        if not all(region.bound + self._island.plant.greedy_loss >= progress.cutoff for region in self._regions):
+        if not all(
+            region.bound + self._island.plant.greedy_loss >= progress.cutoff
+            for region in self._regions
+        ):
             self._rework(LAST_REWORKS)
 
     def _is_open(self, region: _Region) -> bool:

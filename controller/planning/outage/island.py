@@ -1,18 +1,23 @@
 """An outage problem as arrays: the groups that can be switched, and the plant behind them."""
 
-import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.continuity.compensation import compensation, minutes_owed, rate_per_min
-from controller.continuity.indicators import Indicators, indicators_after
+from controller.continuity.indicators import Indicators, collective, indicators_after
 from controller.continuity.rules import Rules
+from controller.planning.objective import Wish, penalties
 from controller.planning.outage.arrays import Bools, Floats, Ints
 from controller.planning.outage.plant import Plant
 from controller.planning.problem import Group, Problem
+
+_FIRMNESS = 1e4
+"""How much dearer it is to pass a collective limit that could be met."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,7 @@ class Island:
     demand_kw: Floats
     fixed_load_kw: Floats
     fixed_cost: float
-    """With `fixed_load_kw`, all that the critical and locked groups contribute."""
+    """The part of the cost that no switch changes."""
     unserved_cost: Floats
     rate: Floats
     """Compensation for a minute."""
@@ -42,52 +47,42 @@ class Island:
     excess_cost: Floats
     """For each unit that DEC, and FEC, rises past that."""
 
+    firm: Bools
+    """Which of the two can still be met, and so must be."""
+
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        rules, steps, step_min = problem.continuity or Rules(), problem.steps, problem.step_minutes
-        free = [g for g in problem.groups if is_switchable(g)]
-        fixed = [g for g in problem.groups if not is_switchable(g)]
-        consumers = sum(g.consumers for g in problem.groups)
+        rules, plant = problem.continuity or Rules(), Plant.of(problem)
+        free = [g for g in problem.groups if g.switchable]
+        fixed = [g for g in problem.groups if not g.switchable]
+        lit = [g.demand_kw for g in fixed if not problem.steps_held_off(g)]
         demand_kw = np.array([g.demand_kw for g in free], dtype=float).T.copy()
-        fixed_load_kw, fixed_cost = np.zeros(steps), 0.0
-        used = sum(np.array([g.dic_min, g.fic]) * g.consumers for g in free)
-        for group in fixed:
-            shed = group.locked and group.shed
-            age_min = group.state_age_min if group.shed else None
-            start = Indicators(group.dic_min, group.fic, group.dmic_min)
-            end = indicators_after(start, [shed] * steps, step_min, age_min)
-            used += np.array([end.dic_min, end.fic]) * group.consumers
-            fixed_cost += compensation(rules, _mean_kw(group), end).weighted(rules)
-            if shed:
-                fixed_cost += group.unserved_cost_per_kwh * sum(group.demand_kw) * step_min / 60
-            else:
-                fixed_load_kw += group.demand_kw
-        limits = [rules.dec_limit_min, rules.fec_limit]
+        leftover = plant.battery.final_value_per_kwh * plant.battery.energy_kwh
+        consumers = sum(g.consumers for g in problem.groups)
 
-        def whole_steps(minutes: list[float], least: int) -> Ints:
-            return np.clip([math.ceil(m / step_min - 1e-9) for m in minutes], least, steps)
+        def within_horizon(steps: Iterable[int], least: int) -> Ints:
+            return np.array([min(max(count, least), len(demand_kw)) for count in steps])
 
         return cls(
-            plant=Plant.of(problem),
+            plant=plant,
             rules=rules,
-            step_min=step_min,
+            step_min=problem.step_minutes,
             names=tuple(g.name for g in free),
             demand_kw=demand_kw,
-            fixed_load_kw=fixed_load_kw,
-            fixed_cost=fixed_cost,
-            unserved_cost=demand_kw * [g.unserved_cost_per_kwh * step_min / 60 for g in free],
-            rate=np.array([rate_per_min(rules, _mean_kw(g)) for g in free]),
+            fixed_load_kw=np.sum([np.zeros(problem.steps), *lit], axis=0),
+            fixed_cost=leftover + sum(_fixed_cost(problem, rules, g) for g in fixed),
+            unserved_cost=demand_kw * [g.unserved_cost_per_kwh * plant.hours for g in free],
+            rate=np.array([rate_per_min(rules, g.mean_kw) for g in free]),
             indicators=np.array([(g.dic_min, g.fic, g.dmic_min) for g in free], dtype=float).T,
             dark=np.array([g.shed for g in free]),
             run_min=np.array([g.state_age_min * g.shed for g in free], dtype=float),
-            held_steps=whole_steps(
-                [(g.min_off_min if g.shed else g.min_on_min) - g.state_age_min for g in free], 0
+            held_steps=within_horizon(
+                (problem.steps_held_off(g) + problem.steps_held_on(g) for g in free), 0
             ),
-            min_on_steps=whole_steps([g.min_on_min for g in free], 1),
-            min_off_steps=whole_steps([g.min_off_min for g in free], 1),
+            min_on_steps=within_horizon((problem.steps_in(g.min_on_min) for g in free), 1),
+            min_off_steps=within_horizon((problem.steps_in(g.min_off_min) for g in free), 1),
             share=np.array([g.consumers / consumers for g in free]),
-            room=np.array([limit or 0 for limit in limits]) - used / consumers,
-            excess_cost=np.array([0 if limit is None else 1e6 for limit in limits], dtype=float),
+            **_collective_limits(problem, rules),
         )
 
     @property
@@ -139,18 +134,38 @@ class Island:
         )
         return np.asarray(owed + (self.unserved_cost * shed).sum(axis=0))
 
+    def excess(self, shed: Bools) -> Floats:
+        """Of DEC and FEC over their limits."""
+        excess = self.collective_rise(shed).sum(axis=1) - self.room
+        return np.asarray(excess * (excess > 1e-9))
+
     def groups_cost(self, shed: Bools) -> float:
         """All of a plan's cost but the plant's."""
-        excess = self.collective_rise(shed).sum(axis=1) - self.room
-        penalty = (excess * (excess > 1e-9)) @ self.excess_cost
+        penalty = self.excess(shed) @ self.excess_cost
         return float(self.fixed_cost + self.own_costs(shed).sum() + penalty)
 
 
-def is_switchable(group: Group) -> bool:
-    return not (group.critical or group.locked)
+def _settled(problem: Problem, group: Group) -> Indicators:
+    """A group's indicators, with whatever the horizon adds if it cannot be switched."""
+    now = Indicators(group.dic_min, group.fic, group.dmic_min)
+    if group.switchable:
+        return now
+    shed = [problem.steps_held_off(group) > 0] * problem.steps
+    age_min = group.state_age_min if group.shed else None
+    return indicators_after(now, shed, problem.step_minutes, age_min)
 
 
-def _mean_kw(group: Group) -> float:
-    if group.mean_demand_kw is None:
-        return sum(group.demand_kw) / len(group.demand_kw)
-    return group.mean_demand_kw
+def _fixed_cost(problem: Problem, rules: Rules, group: Group) -> float:
+    unserved_kwh = sum(group.demand_kw[: problem.steps_held_off(group)]) * problem.step_hours
+    owed = compensation(rules, group.mean_kw, _settled(problem, group))
+    return owed.weighted(rules) + group.unserved_cost_per_kwh * unserved_kwh
+
+
+def _collective_limits(problem: Problem, rules: Rules) -> dict[str, NDArray[Any]]:
+    used = collective((_settled(problem, group), group.consumers) for group in problem.groups)
+    limits = rules.dec_limit_min, rules.fec_limit
+    limited = np.array([limit is not None for limit in limits])
+    room = np.array([limit or 0 for limit in limits]) - (used.dec_min, used.fec)
+    firm = limited & (room > -1e-9)
+    price = penalties(problem).wishes[Wish.COLLECTIVE] * len(problem.groups) / problem.weights.cost
+    return {"room": room, "excess_cost": price * np.where(firm, _FIRMNESS, limited), "firm": firm}

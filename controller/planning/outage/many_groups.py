@@ -14,6 +14,8 @@ from controller.planning.outage.progress import Progress
 from controller.planning.outage.relaxation import Relaxation, Relaxed
 
 MOST_NODES = 1_500_000
+FAR = 0.02
+"""With a gap above this, a finer diagram is worth a fresh start."""
 BLOCK, WIDTH = 8, 16
 CLIMBS, REWORKS = 10, 10
 """In each round."""
@@ -31,6 +33,8 @@ def search_many(
     diagram = finest_diagram(island, MOST_NODES, progress.deadline) or diagram
     ascent = Ascent(island, diagram, corners, relaxed.prices)
     progress.prove(ascent.bound)
+    if progress.cost - progress.bound > FAR * abs(progress.cost):
+        round_off(progress, Guide.of(island, diagram, whole_pv.prices), whole_pv.shed)
     while not progress.done:
         prices = ascent.best_prices if whole_pv is relaxed else whole_pv.prices
         guide = Guide.of(island, diagram, prices)

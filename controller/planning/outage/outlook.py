@@ -29,7 +29,9 @@ class Outlook:
     """With less, it cannot reach its ceiling."""
 
     def cost_to_go(self, boundary: int, energy_kwh: Floats) -> Floats:
-        lines = self.intercept[boundary, :, None] - self.energy_price[boundary, :, None] * energy_kwh
+        lines = (
+            self.intercept[boundary, :, None] - self.energy_price[boundary, :, None] * energy_kwh
+        )
         return np.asarray(lines.max(axis=0))
 
 

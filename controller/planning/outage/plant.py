@@ -10,7 +10,7 @@ from controller.planning.problem import Battery, Problem, Pv
 from controller.planning.ratings import Inverter
 
 _NO_BATTERY = Battery(max_kwh=0, energy_kwh=0, max_charge_kw=0, max_discharge_kw=0)
-_UNLIMITED_KW = 1e12
+_NO_LINK = Inverter(max_kw=1e9)
 
 
 @dataclass(frozen=True)
@@ -41,33 +41,41 @@ class Plant:
     floor_kwh: Floats
     """At the end of each step."""
     ceiling_kwh: float
+    lowest_load_kw: Floats
+    """Loads are net of generators, which turn down rather than take them below this."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
         battery = problem.battery or _NO_BATTERY
         pv = problem.pv or Pv(available_kw=(0,) * problem.steps, curtailment="none")
-        direct = Inverter(max_kw=1e9)
-        inverter = problem.inverter or direct
+        inverter = problem.converter
         own_inverter = pv.bus == "dc" and battery.bus == "ac"
         gain = pv.efficiency * (inverter.dc_to_ac if own_inverter else 1)
-        floor_kwh = np.full(problem.steps, min(battery.min_kwh, battery.energy_kwh), dtype=float)
+        floor_kwh = np.full(problem.steps, battery.floor_kwh, dtype=float)
         floor_kwh[-1] = max(floor_kwh[-1], battery.final_min_kwh or 0)
         return cls(
             hours=problem.step_hours,
             battery=battery,
             pv=pv,
             available_kw=np.array(pv.available_kw, dtype=float),
-            link=inverter if battery.bus == "dc" else direct,
+            link=inverter if battery.bus == "dc" else _NO_LINK,
             pv_beside_load=pv.bus == "ac" or own_inverter,
             pv_gain=gain,
-            pv_limit_kw=inverter.max_kw / gain if own_inverter else _UNLIMITED_KW,
+            pv_limit_kw=inverter.max_kw / gain if own_inverter else np.inf,
             floor_kwh=floor_kwh,
-            ceiling_kwh=max(battery.max_kwh, battery.energy_kwh),
+            ceiling_kwh=battery.ceiling_kwh,
+            lowest_load_kw=np.zeros(problem.steps),
         )
 
     @property
     def turns_down(self) -> bool:
         return self.pv.curtailment == "continuous" and bool(self.available_kw.any())
+
+    @property
+    def spills_freely(self) -> bool:
+        """Whether more supply, or more stored energy, can never do harm."""
+        free = self.turns_down and not self.pv.curtailment_cost_per_kwh
+        return (free or not self.available_kw.any()) and self.battery.final_value_per_kwh >= 0
 
     @property
     def net_charge_cost_per_kwh(self) -> float:
@@ -82,14 +90,17 @@ class Plant:
         battery = self.battery
         if not self.turns_down:
             return 0
-        if self.pv.curtailment_cost_per_kwh > 0 or battery.final_value_per_kwh < 0:
+        if not self.spills_freely:
             return np.inf
         sunshine_kwh = self.available_kw.sum() * self.hours
         needless_kwh = min(self.ceiling_kwh - self.floor_kwh.min(), sunshine_kwh)
-        return float(max(battery.charge_cost_per_kwh - battery.final_value_per_kwh, 0) * needless_kwh)
+        return float(
+            max(battery.charge_cost_per_kwh - battery.final_value_per_kwh, 0) * needless_kwh
+        )
 
     def operate(self, load_kw: Floats) -> Operation:
         """Every PV setting worth having, for loads given as steps × loads."""
+        load_kw = np.maximum(load_kw, self.lowest_load_kw[:, None])
         pv_kw = self._pv_settings(load_kw)
         operation = self.operate_at(load_kw, pv_kw)
         repeated = np.broadcast_to(pv_kw[:, 1:] == pv_kw[:, :-1], operation.cost[:, 1:].shape)
@@ -128,7 +139,7 @@ class Plant:
         """The loads in a range at which cost or energy changes slope, as steps × loads."""
         battery, limit_kw = self.battery, self.link.max_kw
         full_pv_kw = np.minimum(self.available_kw, self.pv_limit_kw) * self.pv_gain
-        loads = [least_kw, most_kw]
+        loads = [least_kw, most_kw, self.lowest_load_kw]
         for pv_kw in (full_pv_kw, np.zeros_like(full_pv_kw)):
             ac_kw, dc_kw = (pv_kw, 0 * pv_kw) if self.pv_beside_load else (0 * pv_kw, pv_kw)
             loads += [ac_kw + link_kw for link_kw in (-limit_kw, 0, limit_kw)]
@@ -150,7 +161,7 @@ class Plant:
         available_kw = self.available_kw[:, None, None]
         if self.turns_down:
             nets_kw = [-self.battery.max_charge_kw, 0]
-            if self.pv.curtailment_cost_per_kwh > 0 or self.battery.final_value_per_kwh < 0:
+            if not self.spills_freely:
                 nets_kw.append(self.battery.max_discharge_kw)  # to make room in the battery
             wanted_kw = np.stack([self.pv_for(load_kw, net_kw) for net_kw in nets_kw], axis=1)
             return np.clip(wanted_kw, 0, np.minimum(available_kw, self.pv_limit_kw))

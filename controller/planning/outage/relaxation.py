@@ -98,7 +98,9 @@ class Relaxation:
 
 def _shed_columns(island: Island, rows: _Rows) -> list[_Column]:
     least, most = island.held & island.dark, ~island.held | island.dark
-    by_step = (a.tolist() for a in (island.demand_kw, island.unserved_cost, least * 1.0, most * 1.0))
+    by_step = (
+        a.tolist() for a in (island.demand_kw, island.unserved_cost, least * 1.0, most * 1.0)
+    )
     return [
         ([(rows.balance + t, kw), (rows.dic + g, 1)], cost, low, high)
         for t, step in enumerate(zip(*by_step, strict=True))

@@ -16,7 +16,9 @@ def search(island: Island, gap: float, deadline: float) -> Progress:
     """`deadline` is on `time.monotonic`. There may be no plan, if limits leave little room."""
     progress = Progress(island, gap, deadline)
     relaxation = Relaxation(island, deadline)
-    if (relaxed := relaxation.solve()) and (diagram := finest_diagram(island, FIRST_NODES, deadline)):
+    if (relaxed := relaxation.solve()) and (
+        diagram := finest_diagram(island, FIRST_NODES, deadline)
+    ):
         if island.groups <= MOST_LISTED:
             FewGroups(progress, diagram, relaxation).run(relaxed)
         else:

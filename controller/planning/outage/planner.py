@@ -1,0 +1,156 @@
+"""Between a problem and the search: the island that it gets, and what its answer is worth.
+
+The search knows groups, PV and a battery. For anything else it only settles who is shed, and
+leaves the rest of the dispatch to the MILP.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controller.planning.assess import assess
+from controller.planning.check import check
+from controller.planning.flows import Flows
+from controller.planning.milp.relaxation import Relaxation
+from controller.planning.model import Model, build
+from controller.planning.outage.arrays import Floats
+from controller.planning.outage.island import Island
+from controller.planning.outage.plant import Plant
+from controller.planning.outage.progress import Found, Progress
+from controller.planning.outage.search import search
+from controller.planning.plan import (
+    BatteryPlan,
+    ChargerPlan,
+    GroupPlan,
+    Plan,
+    PvPlan,
+    Schedule,
+    Switches,
+)
+from controller.planning.problem import Problem
+
+_MARGIN = 1e-5
+"""In kW and kWh: room for the linear programme's tolerance."""
+
+_BRIEF_S, _USUAL_GAP = 0.2, 0.003
+
+
+@dataclass(frozen=True)
+class Shedding:
+    shed: dict[str, Switches] | None = None
+    """By switchable group; None if the search found nothing."""
+    plan: Plan | None = None
+    """Checked, if the search could plan every asset."""
+    bound: float = -math.inf
+    worth_s: float = math.inf
+    """The time that branch and cut is worth from here."""
+
+
+def is_outage(problem: Problem) -> bool:
+    """Whether the problem is one for the search."""
+    has_choice = any(group.switchable for group in problem.groups) and problem.weights.cost > 0
+    return has_choice and problem.live_grid is None and not problem.scenarios
+
+
+def plan_shedding(problem: Problem, gap: float, deadline: float) -> Shedding:
+    """`deadline` is on `time.monotonic`."""
+    island = Island.of(problem)
+    if not (problem.generators or problem.customers):
+        progress = search(island, gap, deadline)
+        if progress.best:
+            return _on_its_own(problem, progress, progress.best)
+    return _beside_the_rest(problem, island, gap, deadline)
+
+
+def _on_its_own(problem: Problem, progress: Progress, found: Found) -> Shedding:
+    """Cars rank below groups, so the groups are planned as if there were none."""
+    shed = _by_name(progress.island, found)
+    if np.any(progress.island.excess(found.shed) * progress.island.firm):
+        return Shedding(shed)  # DEC or FEC may be out of reach, and then has another price
+    bound = progress.bound * problem.weights.cost
+    if any(charger.vehicle for charger in problem.chargers):
+        # Cars only add to the cost, unless they can take energy that is a nuisance.
+        bound = bound if progress.island.plant.spills_freely else -math.inf
+        return Shedding(shed, None, bound, _brief_s(progress))
+    schedule = _schedule(problem, shed, found)
+    plan = None if check(problem, schedule) else assess(problem, schedule)
+    return Shedding(shed, plan, bound, 0 if plan and progress.stalled else _brief_s(progress))
+
+
+def _beside_the_rest(problem: Problem, island: Island, gap: float, deadline: float) -> Shedding:
+    """The MILP, with groups that may be partly shed, says what the search has to work with.
+
+    That covers generators and customers, and wishes that are out of reach.
+    """
+    model = build(problem)
+    relaxation = Relaxation(model.program)
+    relaxation.minimise(model.cost + model.penalty)
+    root = relaxation.solve(model.program.bounds, deadline)
+    whole = model.program.integer.copy()
+    for name in island.names:
+        whole[model.futures[0].groups[name].shed.column] = False
+    solution = root and relaxation.dive(model.program.bounds, whole, 0, deadline)
+    if not (root and solution):
+        return Shedding()
+    progress = search(_within(island, problem, model, solution.values), gap, deadline)
+    if progress.best is None:
+        return Shedding()
+    return Shedding(_by_name(island, progress.best), None, root.objective, _brief_s(progress))
+
+
+def _brief_s(progress: Progress) -> float:
+    """Enough to prove a small problem. On a large one, branch and cut adds little to the search."""
+    return _BRIEF_S * max(_USUAL_GAP / progress.gap, 1) ** 2 if progress.gap else math.inf
+
+
+def _within(island: Island, problem: Problem, model: Model, values: Floats) -> Island:
+    flows = Flows(problem, schedule := model.futures[0].read(values))
+    unserved_kw = flows.total(
+        schedule.groups[g.name].unserved_kw
+        for g in problem.groups
+        if not (g.switchable or (g.locked and g.shed))
+    )
+    customers_kw = flows.total(customer.served_kw for customer in schedule.customers.values())
+    relief_kw = (unserved_kw + flows.generated) * (1 + _MARGIN)
+    if problem.pv and problem.pv.curtailment == "none":
+        spilling = problem.pv.model_copy(update={"curtailment": "continuous"})
+        problem = problem.model_copy(update={"pv": spilling})
+    lowest_load_kw = np.minimum(flows.load - flows.generated, 0)
+    plant = replace(Plant.of(problem), lowest_load_kw=lowest_load_kw)
+    if schedule.battery:
+        plant.floor_kwh[-1] = min(plant.floor_kwh[-1], schedule.battery.energy_kwh[-1] - _MARGIN)
+    return replace(
+        island, plant=plant, fixed_load_kw=island.fixed_load_kw + customers_kw - relief_kw
+    )
+
+
+def _by_name(island: Island, found: Found) -> dict[str, Switches]:
+    return dict(zip(island.names, map(tuple, found.shed.T.tolist()), strict=True))
+
+
+def _schedule(problem: Problem, shed: dict[str, Switches], found: Found) -> Schedule:
+    powers, zeros = found.dispatch, (0.0,) * problem.steps
+    pv = battery = None
+    if problem.pv:
+        on = (problem.pv.curtailment != "switch") | (powers.pv_kw == problem.pv.available_kw)
+        pv = PvPlan(used_kw=_values(powers.pv_kw), connected=on.tolist())
+    if problem.battery:
+        battery = BatteryPlan(
+            charge_kw=_values(-powers.battery_kw),
+            discharge_kw=_values(powers.battery_kw),
+            energy_kwh=_values(powers.energy_kwh),
+        )
+    groups = {}
+    for group in problem.groups:
+        off = shed.get(group.name, (group.locked and group.shed,) * problem.steps)
+        groups[group.name] = GroupPlan(
+            shed=off, unserved_kw=_values(np.multiply(off, group.demand_kw))
+        )
+    idle = {charger.name: ChargerPlan(amps=zeros, kw=zeros) for charger in problem.chargers}
+    return Schedule(pv=pv, battery=battery, groups=groups, chargers=idle)
+
+
+def _values(amounts: Floats) -> tuple[float, ...]:
+    """The part above zero, without the dust of rounding."""
+    return tuple((np.maximum(amounts, 0).round(9) + 0.0).tolist())
