@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.continuity.compensation import compensation
 from controller.continuity.indicators import Indicators, collective, indicators_after
-from controller.planning.check import held_after
+from controller.planning.check import recent_turns
 from controller.planning.flows import Flows
 from controller.planning.milp.algebra import Array, Mask
 from controller.planning.objective import (
@@ -168,7 +168,7 @@ class _Account:
             self.minimum_time(
                 group.name,
                 ~shed,
-                held_after(~shed, not group.shed, problem.steps_in(group.min_on_min)),
+                recent_turns(~shed, not group.shed, problem.steps_in(group.min_on_min)),
                 problem.steps_held_on(group),
                 group.mean_kw,
             )
@@ -189,8 +189,8 @@ class _Account:
             paid = owed.paid
         return plan.model_copy(update={**vars(indicators), "compensation": _tidy(paid)})
 
-    def minimum_time(self, name: str, on: Mask, held: Mask, first_steps: int, kw: float) -> None:
-        cut_steps = int(((held | (np.arange(self.steps) < first_steps)) & ~on).sum())
+    def minimum_time(self, name: str, on: Mask, held: Array, first_steps: int, kw: float) -> None:
+        cut_steps = float((held + (np.arange(self.steps) < first_steps) - on).clip(0).sum())
         warning = f"{name} is switched off before its minimum time is up."
         self.miss(Wish.MINIMUM_TIME, cut_steps, warning, hold_kwh(kw, self.problem))
 
@@ -212,11 +212,11 @@ class _Account:
     def generator(self, unit: Generator) -> None:
         plan, problem = self.schedule.generators[unit.name], self.problem
         running = np.array(plan.running)
-        starts = int(held_after(running, unit.running, 1).sum())
+        starts = int(recent_turns(running, unit.running, 1).sum())
         self.costs["generation"] += unit.cost_per_kwh * self.kwh(plan.kw) + unit.start_cost * starts
         self.costs["emissions"] += unit.emission_kg_per_kwh * self.kwh(plan.kw)
         if problem.may_run(unit):
-            held = held_after(running, unit.running, problem.steps_in(unit.min_run_min))
+            held = recent_turns(running, unit.running, problem.steps_in(unit.min_run_min))
             first_steps = problem.steps_in(unit.min_run_min - unit.state_age_min) * unit.running
             self.minimum_time(unit.name, running, held, first_steps, unit.max_kw)
 

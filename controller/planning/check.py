@@ -150,7 +150,7 @@ class _Rules:
         wrong = self.above(dark_kw, plan.unserved_kw) | self.above(plan.unserved_kw, most_kw)
         yield f"the unserved power of {name} does not match its switch", wrong
         if group.switchable:
-            held_off |= held_after(shed, group.shed, problem.steps_in(group.min_off_min))
+            held_off |= recent_turns(shed, group.shed, problem.steps_in(group.min_off_min)) > 0
         else:
             yield f"{name} is shed though it may not be", shed & ~held_off
         yield f"{name} is restored too soon", held_off & ~shed
@@ -210,13 +210,10 @@ class _Rules:
         return spare + through + flows.on_bus("ac", of_pv, of_battery)
 
 
-def held_after(state: Mask, before: bool, steps: int) -> Mask:
-    """The steps that lie within `steps` of a turn from false to true."""
-    index = np.arange(len(state))
-    turned = state & ~np.concatenate([[before], state[:-1]])
-    last_turn = np.maximum.accumulate(np.where(turned, index, -steps))
-    held: Mask = index - last_turn < steps
-    return held
+def recent_turns(state: Mask, before: bool, steps: int) -> Array:
+    """For each step, the turns from false to true in it and the `steps - 1` before it."""
+    turns = (state & ~np.concatenate([[before], state[:-1]])).cumsum(dtype=float)
+    return turns - np.concatenate([np.zeros(min(steps, len(state))), turns])[: len(state)]
 
 
 def _run_lengths(flags: Sequence[bool], run: int) -> Array:

@@ -87,7 +87,8 @@ class Model:
 
 def build(problem: Problem) -> Model:
     program, prices, chances = Program(), penalties(problem), problem.probabilities
-    futures = [add_dispatch(program, future, prices) for future in problem.futures]
+    tight = not all(map(_grid_suffices, problem.futures))
+    futures = [add_dispatch(program, future, prices, tight=tight) for future in problem.futures]
     for other in futures[1:]:
         for shared, own in zip(_decisions(futures[0]), _decisions(other), strict=True):
             program.require(own[0] == shared[0])
@@ -96,10 +97,19 @@ def build(problem: Problem) -> Model:
 
 
 def add_dispatch(
-    program: Program, problem: Problem, prices: Penalties, *, cyclic: bool = False
+    program: Program,
+    problem: Problem,
+    prices: Penalties,
+    *,
+    cyclic: bool = False,
+    tight: bool = False,
 ) -> Dispatch:
-    """Add every asset of a problem, and the balance between them."""
+    """Add every asset of a problem, and the balance between them.
+
+    `tight` gives groups their switches even if this future alone would not need them.
+    """
     site, cars = Site(program, problem, prices), visits(problem)
+    site.grid_suffices = not tight and _grid_suffices(problem)
     site.has_surges = any((car.present % 1).any() for car in cars)
     pv = add_pv(site, problem.pv) if problem.pv else None
     generators = {g.name: add_generator(site, g) for g in problem.generators}
@@ -124,6 +134,11 @@ def add_dispatch(
         if unit.generator.follows_load and problem.may_run(unit.generator):
             follow_load(site, unit, helpers, grid.export_kw if grid else Linear.of(0))
     return Dispatch(site, grid, pv, battery, groups, chargers, generators, customers)
+
+
+def _grid_suffices(problem: Problem) -> bool:
+    grid, demand_kw = problem.live_grid, np.sum([g.demand_kw for g in problem.groups], axis=0)
+    return grid is not None and bool(np.all(demand_kw <= grid.import_limit_kw))
 
 
 def _decisions(dispatch: Dispatch) -> list[Linear]:

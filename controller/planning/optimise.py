@@ -5,12 +5,17 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.planning.milp.algebra import Array
 from controller.planning.milp.program import Bounds, Solution
 from controller.planning.milp.relaxation import TOLERANCE, Relaxation
 from controller.planning.milp.search import Search, Start
 from controller.planning.model import Model
 from controller.planning.objective import RANKED, Wish
+
+_ROUNDING_SLACK = 3e-4
+"""The share of the cost that one round of rounding may add without a look at the other side."""
 
 
 class Result(NamedTuple):
@@ -39,7 +44,7 @@ def optimise(model: Model, gap: float, deadline: float, starts: Sequence[Start] 
         return Result(None, root.objective if root else -math.inf)
     patience_s = max(2 * (time.monotonic() - began), 1) if gap else math.inf
     best = _polished(model, relaxation, search, gap, min(searching, time.monotonic() + patience_s))
-    whole = search.rounded(best, deadline)
+    whole = _rounded(model, relaxation, search, best, deadline)
     return Result(whole.values if whole else None, search.bound)
 
 
@@ -84,3 +89,28 @@ def _polished(
     return Solution(
         polish.best.values, float((model.cost + model.penalty).at(polish.best.values)[0])
     )
+
+
+def _rounded(
+    model: Model, relaxation: Relaxation, search: Search, draft: Solution, deadline: float
+) -> Solution | None:
+    """Make the rest whole too: near the draft, and further off only if that misses a wish."""
+    program, penalty = model.program, model.penalty
+    columns = np.flatnonzero(program.rounded & ~search.whole)
+    if not len(columns):
+        return draft
+    relaxation.minimise(model.cost + penalty)
+    values, whole = draft.values[columns].round(6), program.integer | program.rounded
+    kept = relaxation.decided(search.bounds, draft.values, program.integer)
+    slack = _ROUNDING_SLACK * abs(float(model.cost.at(draft.values)[0]))
+    found = []
+    for bounds in (
+        kept.narrowed(columns, np.floor(values), np.ceil(values)),
+        kept.narrowed(columns, np.floor(values) - 2, np.ceil(values) + 2),
+        search.bounds,
+    ):
+        if solution := relaxation.dive(bounds, whole, slack, deadline):
+            found.append(solution)
+            if penalty.at(solution.values) <= penalty.at(draft.values) * 1.02 + slack + TOLERANCE:
+                break
+    return min(found, key=lambda solution: solution.objective, default=None)

@@ -72,7 +72,7 @@ def _reachable(amp_steps: float, present: Array, least: float, most: float, step
         return amp_steps
     shortest_stay = float(longest_first[np.searchsorted(longest_first * most, amp_steps - 1e-9)])
     covered = max(amp_steps, shortest_stay * least)
-    return _multiple_above(covered, step) if shortest_stay.is_integer() else covered + step
+    return covered + step if (present % 1).any() else _multiple_above(covered, step)
 
 
 def _multiple_above(value: float, step: float) -> float:

@@ -28,6 +28,8 @@ class Site:
         self.steps, self.hours = problem.steps, problem.step_hours
         self.ac = Busbar([Linear.of(np.zeros(self.steps))])
         self.dc = Busbar() if problem.inverter else self.ac
+        self.grid_suffices = False
+        """The grid alone can carry every group, in this future and in all that go with it."""
         self.has_surges = False
         """A car is there for part of a step, so its setpoint is above its mean power."""
         self.costs: dict[str, Linear] = defaultdict(lambda: Linear.of(0))

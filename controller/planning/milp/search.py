@@ -16,7 +16,7 @@ Start = tuple[Indices, Array]
 
 
 def within_gap(objective: float, bound: float, gap: float) -> bool:
-    return objective - bound <= (gap + 1e-9) * abs(objective) + TOLERANCE
+    return objective - bound <= (gap + 1e-7) * abs(objective) + TOLERANCE
 
 
 class Search:
@@ -28,9 +28,9 @@ class Search:
         self.best: Solution | None = None
         self.bound = -math.inf
         self._relaxation, self._objective = relaxation, objective
-        self._bounds, self._gap = bounds, gap
+        self.bounds, self._gap = bounds, gap
         program = relaxation.program
-        self._whole = program.integer | (program.rounded & (gap == 0))
+        self.whole = program.integer | (program.rounded & (gap == 0))
         self._enforced: set[int] = set()
 
     @property
@@ -41,36 +41,22 @@ class Search:
         """Search until the gap is closed or time is up."""
         self._relaxation.minimise(self._objective)
         halfway = (time.monotonic() + deadline) / 2
-        if root := self._relaxation.solve(self._bounds, deadline):
+        if root := self._relaxation.solve(self.bounds, deadline):
             self.bound = max(self.bound, root.objective)
             self._enforce_clashes(root.values)
-            self._dive(self._bounds, halfway)
+            self._dive(self.bounds, halfway)
         for columns, values in starts:
             if not self.closed:
-                self._dive(self._bounds.narrowed(columns, values, values), halfway)
+                self._dive(self.bounds.narrowed(columns, values, values), halfway)
         while not self.closed and self._branch(deadline):
             pass
-
-    def rounded(self, solution: Solution, deadline: float) -> Solution | None:
-        """`solution`, with whole numbers also for the variables that were left to rounding."""
-        relaxation, program = self._relaxation, self._relaxation.program
-        if not (program.rounded & ~self._whole).any():
-            return solution
-        relaxation.minimise(self._objective)
-        whole = program.integer | program.rounded
-        kept = relaxation.decided(self._bounds, solution.values, program.integer)
-        first = relaxation.dive(kept, whole, self._slack, deadline)
-        if first and within_gap(first.objective, solution.objective, 3 * self._gap):
-            return first
-        afresh = relaxation.dive(self._bounds, whole, self._slack, deadline)
-        return min(filter(None, (first, afresh)), key=lambda s: s.objective, default=None)
 
     @property
     def _slack(self) -> float:
         return self._gap * abs(self.bound) / 20 + TOLERANCE if math.isfinite(self.bound) else 0
 
     def _dive(self, bounds: Bounds, deadline: float) -> None:
-        found = self._relaxation.dive(bounds, self._whole, self._slack, deadline)
+        found = self._relaxation.dive(bounds, self.whole, self._slack, deadline)
         if found and (self.best is None or found.objective < self.best.objective):
             self.best = found
 
@@ -81,7 +67,7 @@ class Search:
             return False
         exclusions = self._relaxation.program.exclusions
         enforced = [exclusions[index] for index in sorted(self._enforced)]
-        tree = Tree(self._relaxation, self._bounds, self._whole, enforced)
+        tree = Tree(self._relaxation, self.bounds, self.whole, enforced)
         if self.best:
             tree.start_from(self.best.values)
         # Reading the answer, freeing the tree and one more LP take about twice the set-up.
@@ -94,7 +80,7 @@ class Search:
             return False
         broken = self._enforce_clashes(values)
         # SCIP's tolerance on a binary lets a little power through a switch that is off.
-        bounds = self._relaxation.decided(self._bounds, values, self._whole)
+        bounds = self._relaxation.decided(self.bounds, values, self.whole)
         for one, other in enforced:
             bounds = bounds.narrowed(np.where(values[one] < values[other], one, other), 0, 0)
         self._dive(bounds, deadline)
