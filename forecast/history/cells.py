@@ -19,6 +19,7 @@ _OTHER_FORMATS = (
     (rb"(\xef\xbb\xbf)?\s*<[?!a-zA-Z]", "XML or HTML. Export the data as CSV"),
     (rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', "JSON. Export the data as CSV"),
 )
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F) if chr(code) not in ',;"|'}
 _PADDING = " \t\n\u00a0\u202f\u200b\u200e\u200f\ufeff"
 
 
@@ -58,7 +59,7 @@ def _text(content: bytes, source: str, encoding: str | None, notes: list[str]) -
         raise Unreadable(f"{encoding!r} is no code page. Try --encoding cp1250") from error
     if not encoding and not text.isascii() and text != decode(content, source, "cp437"):
         notes.append("Not Unicode: read as Windows-1252. If names look wrong, give --encoding.")
-    return text
+    return text.translate(_FULL_WIDTH) if re.search("[\uff01-\uff5e]", text) else text
 
 
 def _delimiter(text: str) -> str:

@@ -1,7 +1,7 @@
 """Stage 6: the series that are power, energy or a price, each with its unit and its numbers."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from itertools import chain
 
@@ -16,6 +16,8 @@ from forecast.history.table import Column, Table
 from forecast.history.units import Kind, Unit, given_unit, is_unit, stated_unit, without_unit
 from forecast.series import Floats
 
+_OTHER = Unit("", Kind.OTHER)
+_KINDS_OF_ENERGY = (Kind.COUNTER, Kind.INTERVAL_ENERGY)
 _UNITS_HELP = "W, kW, MW, Wh, kWh, kWh-counter, kWh-interval, EUR/MWh, ct/kWh or skip"
 
 
@@ -90,11 +92,9 @@ def _candidates(layout: Layout) -> list[_Candidate]:
 def _heading(group: Group, column: Column, alone: bool) -> tuple[str, ...]:
     if not group.label:
         return column.heading
-    return (
-        (group.label,)
-        if alone and words.VALUE.match(column.label)
-        else (group.label, *column.heading)
-    )
+    if alone and column.is_called(words.VALUE):
+        return (group.label, *(unit.text for part in column.heading if (unit := stated_unit(part))))
+    return (group.label, *column.heading)
 
 
 def _with_units(
@@ -103,7 +103,7 @@ def _with_units(
     given = _given_units(options, candidates)
     units = [
         next((unit for name, unit in given.items() if name != "*" and _is_called(c, name)), None)
-        or _own_unit(c, given.get("*"))
+        or _settled(_own_unit(c), given.get("*"))
         for c in candidates
     ]
     fallback = given.get("*")
@@ -125,9 +125,7 @@ def _with_units(
             f"for each, as in --unit {quoted(f'{unknown[-1][:60]}=W')}. Units: {_UNITS_HELP}"
         )
     if other:
-        notes.append(
-            f"Left out, as no power, energy or price is wanted from them: {_listed(other)}."
-        )
+        notes.append(f"Left out, as skipped or as no power, energy or price: {_listed(other)}.")
     if unknown:
         notes.append(f"Left out for want of a unit (give --unit COLUMN=UNIT): {_listed(unknown)}.")
     return chosen
@@ -136,12 +134,12 @@ def _with_units(
 def _is_bookkeeping(candidate: _Candidate) -> bool:
     """A unit for the whole file is not meant for its serial numbers, row numbers and flags."""
     cells = candidate.cells[:50]
-    if words.VALUE.match(candidate.column.label) or not all(cell.isdigit() for cell in cells):
+    if candidate.column.is_called(words.VALUE) or not all(cell.isdigit() for cell in cells):
         return False
     numbers_rows = len(cells) > 3 and any(
         cells == [str(first + row) for row in range(len(cells))] for first in (0, 1)
     )
-    serial = len(set(candidate.cells)) == 1 and len(cells[0]) > 3
+    serial = len(set(candidate.cells)) == 1 and bool(cells[0].strip("0"))
     return numbers_rows or serial or words.FLAG.within(candidate.column.label)
 
 
@@ -167,45 +165,31 @@ def _is_called(candidate: _Candidate, name: str) -> bool:
     )
 
 
-def _own_unit(candidate: _Candidate, for_all: Unit | None) -> Unit | None:
-    """What the cells, the heading or the row say, with a counter's kind from `for_all`."""
+def _own_unit(candidate: _Candidate) -> Unit | None:
+    """What the cells, the heading or the row say."""
     label = candidate.label
     suffix = next(filter(None, map(unit_suffix, sample(candidate.cells))), "")
     parts = candidate.heading if candidate.principal else candidate.column.heading
     # A first word such as A or P is a name, not a unit.
     parts = parts[1:] if len(parts[0]) == 1 and parts[0] != "W" else parts
-    headed = next(filter(None, map(stated_unit, reversed(parts))), None)
-    if headed and headed.kind is Kind.ENERGY and words.PRICE.within(label):
-        headed = stated_unit(f"price {headed.text}")
-    unit = stated_unit(suffix) or headed
+    unit = next(filter(None, map(stated_unit, (suffix, *reversed(parts)))), None)
     if unit and unit.kind is Kind.POWER and label.endswith("_kw"):
         return unit
-    if words.NOT_ENERGY.within(label) and not (unit and _measures_flow(label)):
-        return Unit("", Kind.OTHER)
-    if unit is None and words.MONEY.within(label):
-        return Unit("", Kind.OTHER)
-    if (
-        unit is None
-        and candidate.principal
-        and candidate.group.unit
-        and not _is_bookkeeping(candidate)
-    ):
-        unit = stated_unit(candidate.group.unit) or Unit("", Kind.OTHER)
-    if unit and unit.kind is Kind.OTHER and words.PRICE.within(label):
-        return None
-    if (
-        unit
-        and for_all
-        and unit.kind is Kind.ENERGY
-        and for_all.kind in (Kind.COUNTER, Kind.INTERVAL_ENERGY)
-    ):
-        return Unit(unit.text, for_all.kind, unit.scale)
+    if words.NO_FLOW.within(label) or (not unit and words.OTHER_QUANTITY.within(label)):
+        return _OTHER
+    if not unit and candidate.principal and candidate.group.unit and not _is_bookkeeping(candidate):
+        unit = stated_unit(candidate.group.unit) or _OTHER
+    if unit and unit.kind in (Kind.OTHER, Kind.ENERGY) and words.PRICE.within(label):
+        # `Price (EUR)` leaves open whether it is per kWh or per MWh.
+        return stated_unit(f"price {unit.text}") if unit.kind is Kind.ENERGY else None
     return unit
 
 
-def _measures_flow(label: str) -> bool:
-    """`Low voltage load (kW)` is a load, whatever else its name says."""
-    return bool(re.search(r"volt|spannung|tens|temp|current", label, re.IGNORECASE))
+def _settled(unit: Unit | None, for_all: Unit | None) -> Unit | None:
+    """`--unit kWh-counter` also speaks for columns that state their unit of energy."""
+    if unit and unit.kind is Kind.ENERGY and for_all and for_all.kind in _KINDS_OF_ENERGY:
+        return replace(unit, kind=for_all.kind)
+    return unit
 
 
 def _unit_in_title(title: list[str]) -> Unit | None:
@@ -223,11 +207,9 @@ def _unit_in_title(title: list[str]) -> Unit | None:
 
 def _scales(candidate: _Candidate, unit: Unit) -> Floats:
     """Dashboards write 950 W in one cell and 1.2 kW in the next."""
-    scale_of = {}
-    for cell in set(candidate.cells):
-        own = stated_unit(unit_suffix(cell)) if cell[-1:].isalpha() else None
-        scale_of[cell] = own.scale if own else unit.scale
-    return np.array([scale_of[cell] for cell in candidate.cells])
+    suffixes = [unit_suffix(cell) if cell[-1:].isalpha() else "" for cell in candidate.cells]
+    scale_of = {suffix: (stated_unit(suffix) or unit).scale for suffix in set(suffixes)}
+    return np.array([scale_of[suffix] for suffix in suffixes])
 
 
 def _listed(labels: list[str]) -> str:

@@ -9,6 +9,8 @@ from forecast.series import Floats
 
 # Below this, a rise far above all others may be a real load that seldom runs.
 _LEAP_KW = 100
+# A total that stands still above this is a counter at rest, not a steady load.
+_LARGE_KWH = 100
 
 
 def is_counter(readings: Readings, beside_counter: bool) -> bool | None:
@@ -21,18 +23,35 @@ def is_counter(readings: Readings, beside_counter: bool) -> bool | None:
     rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
     named = words.COUNTER.within(readings.channel.label)
     if not rises and not falls:
-        return bool(values.any()) and beside_counter
+        return bool(values[0] and (beside_counter or (named and values[0] >= _LARGE_KWH)))
     moves = np.abs(steps[steps != 0])
     far_from_zero = np.median(np.abs(values)) > 50 * np.median(moves)
     slips = int(np.sum((steps < 0) & (values[1:] > 0.5 * values[:-1])))
     if slips > 0.1 * rises or rises < (2 if named or far_from_zero else 5) * falls:
-        # A net meter runs both ways, but never strays far from where it stood.
-        drifts = len(moves) > 20 and np.ptp(values) > 20 * moves.max() and named
+        # A net meter runs both ways, but takes many small steps to get anywhere.
+        drifts = np.ptp(values) > (20 if named else 100) * moves.max()
         return None if drifts and far_from_zero else False
-    whole_day = readings.utc_s[-1] - readings.utc_s[0] >= 0.9 * DAY_S
-    if far_from_zero or (rises >= 2 and (named or beside_counter)) or (rises >= 8 and whole_day):
+    days = (readings.utc_s[-1] - readings.utc_s[0]) / DAY_S
+    if falls > days + 1 and rises < 20 * falls and not far_from_zero:
+        # Short ramps several times a day are a load's cycle sooner than a counter's resets.
+        return None if named else False
+    if rises >= 8 and days >= 0.9:
         return True
-    return False if readings.length_s is not None or rises < 3 else None
+    if readings.length_s is not None and not named:
+        return False
+    if far_from_zero or (rises >= 2 and (named or beside_counter)):
+        return True
+    return False if rises < 3 and (len(values) < 20 or not values[0]) else None
+
+
+def trails(counter: Readings, power: Readings) -> bool:
+    """Whether a power is the counter's rise before its time, rather than after."""
+    if len(counter.utc_s) < 20 or not np.array_equal(counter.utc_s, power.utc_s):
+        return False
+    rate_kw = np.diff(counter.values) * HOUR_S / np.diff(counter.utc_s)
+    before, after = np.abs(rate_kw - power.values[1:]), np.abs(rate_kw - power.values[:-1])
+    usable = (rate_kw > 0) & np.isfinite(before + after)
+    return bool(usable.sum() >= 10 and np.median(before[usable]) < 0.1 * np.median(after[usable]))
 
 
 def trustworthy(values: Floats) -> Flags:

@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from forecast.history import words
-from forecast.history.common import MAX_SERIES, Ints, Unreadable, quoted
+from forecast.history.common import MAX_COLUMNS, MAX_SERIES, Ints, Unreadable, quoted
 from forecast.history.numbers import is_number
 from forecast.history.table import Column
 from forecast.history.times import Times
@@ -37,7 +37,7 @@ def find_layout(columns: list[Column], times: Times, notes: list[str]) -> Layout
     unit_column = next(filter(_holds_units, columns), None)
     others = [column for column in columns if column is not unit_column]
     numeric = [column for column in others if _holds_readings(column)]
-    generic = [column for column in numeric if words.VALUE.match(column.label)]
+    generic = [column for column in numeric if column.is_called(words.VALUE)]
     free = [c for c in others if c not in numeric or (len(numeric) > 1 and _could_be_id(c))]
     keys = [c for c in free if _names_series(c, bool(generic))]
     codes = _codes([*keys, *([unit_column] if unit_column else [])], len(times.clock_s))
@@ -48,7 +48,7 @@ def find_layout(columns: list[Column], times: Times, notes: list[str]) -> Layout
     if keys and generic:
         keys += [c for c in free if c not in keys and _describes(c, keys, codes)]
     keys.sort(key=columns.index)
-    if codes.max() >= MAX_SERIES * 4:
+    if (codes.max() + 1) * len(numeric) > MAX_COLUMNS:
         raise Unreadable(f"more than the limit of {MAX_SERIES} series. Export fewer")
     if codes.max():
         names = " and ".join(quoted(key.label) for key in keys) or "their unit"
@@ -81,18 +81,18 @@ def _holds_units(column: Column) -> bool:
     if not any((is_unit(cell) and len(cell) > 1) or cell == "W" for cell in filled):
         return False
     energy = any("w" in cell.lower() for cell in filled)
-    return words.UNIT.match(column.label) or (energy and all(map(is_unit, filled)))
+    return column.is_called(words.UNIT) or (energy and all(map(is_unit, filled)))
 
 
 def _holds_readings(column: Column) -> bool:
     filled = [cell for cell in dict.fromkeys(column.cells) if not _NO_VALUE.fullmatch(cell)][:300]
     numbers = sum(map(is_number, filled))
-    expected = words.VALUE.match(column.label) or stated_unit(column.label)
+    expected = column.is_called(words.VALUE) or stated_unit(column.label)
     return numbers > 0 if expected else numbers > len(filled) / 2
 
 
 def _could_be_id(column: Column) -> bool:
-    if words.VALUE.match(column.label) or stated_unit(column.label):
+    if column.is_called(words.VALUE) or stated_unit(column.label):
         return False
     return all(cell.isdigit() for cell in column.filled_sample())
 
@@ -104,7 +104,7 @@ def _names_series(column: Column, beside_generic: bool) -> bool:
         return False
     if all(re.fullmatch(r"[a-z_]{4,}[.:]\w+", cell) for cell in filled):
         return True
-    if words.ENTITY.match(column.label):
+    if column.is_called(words.ENTITY):
         return beside_generic or len(set(column.cells)) > 1
     return beside_generic and all("w" in cell.lower() and stated_unit(cell) for cell in filled)
 

@@ -38,6 +38,9 @@ def clock_zone(times: Times, given: tzinfo | None, lines: Ints) -> tzinfo | None
     unplaced = np.flatnonzero(np.isnan(times.offset_s))
     if not len(unplaced):
         return None
+    # A heading's CET is civil time, unless the user says that the clock never changes.
+    if times.zone and str(given) == zones.standard_time_name(times.midnight_s[0], times.zone):
+        return given
     if zone := times.zone or given:
         return zone
     raise Unreadable(
@@ -83,15 +86,15 @@ def reason_for_ends(
     if zone and zones.shows_interval_ends(wall_s, zone):
         return "the rows at the clock change show it"
     own_form = times.heading == "time" and first.channel.label.endswith("_kw")
-    if own_form or has_price or len(first.utc_s) < 3:
+    if own_form or len(first.utc_s) < 3:
         return None
     step_s = most_common(np.diff(first.utc_s))
-    short_s = set(np.unique(-wall_s % step_s))
-    if step_s >= 15 * MINUTE_S and short_s in ({1}, {MINUTE_S}):
+    if step_s >= 15 * MINUTE_S and set(-wall_s % step_s) in ({1}, {MINUTE_S}):
         return "they fall just short of the next interval"
-    # Whole days in UTC look the same from a zone that is one step east.
     whole_days = wall_s.min() % DAY_S == step_s and wall_s.max() % DAY_S == 0
-    if whole_days and step_s <= HOUR_S and first.utc_s[0] % DAY_S:
+    # A market's days, or UTC days, look the same from a zone that is one hour east.
+    shifted = step_s == HOUR_S and (has_price or (zone is None and first.utc_s[0] % DAY_S == 0))
+    if whole_days and step_s <= HOUR_S and not shifted:
         return "they run from one step after midnight to midnight"
     return None
 
@@ -128,7 +131,7 @@ def _check_skipped(
     values: Floats, wall_s: Floats, lines: Ints, zone: tzinfo, notes: list[str]
 ) -> None:
     """Blanks and zeros pad the hour that spring skips. Readings there mean another clock."""
-    fixed = zones.fixed_zone_name(wall_s[0], zone)
+    fixed = zones.standard_time_name(wall_s[0], zone)
     if len(real := np.flatnonzero(np.nan_to_num(values))):
         raise Unreadable(
             f"there are readings in the hour that the clocks skip in {zone}. If the file keeps "

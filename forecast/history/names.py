@@ -22,9 +22,10 @@ def series_names(channels: list[Channel]) -> list[str]:
 
 def _exact(channel: Channel) -> str | None:
     suffix = {Kind.POWER: "_kw", Kind.PRICE: "_per_kwh"}.get(channel.unit.kind)
-    name = channel.label
+    parts = [part for part in channel.heading if part.endswith("_kwh") or not is_unit(part)]
     in_cents = channel.unit.kind is Kind.PRICE and channel.unit.scale != 1
-    return name if suffix and name.endswith(suffix) and not in_cents else None
+    kept = suffix and len(parts) == 1 and parts[0].endswith(suffix) and not in_cents
+    return parts[0] if kept else None
 
 
 def _stem(channel: Channel) -> str:

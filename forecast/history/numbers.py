@@ -15,11 +15,10 @@ _NUMBER = re.compile(
     r"(?P<minus>-?)\)?\s?(?P<unit>[kKMGm]?[Ww]h?|[%€VA]|°[CF]|Hz|\S{1,4}/[kM]Wh)?"
 )
 _SHAPES = {
-    mark: re.compile(
-        rf"(?:\d*|\d{{1,3}}(?:[{other}'\u2019\s]\d{{2,3}})*[{other}'\u2019\s]\d{{3}})(?:[{mark}]\d*)?"
-    )
+    mark: re.compile(rf"(\d*|\d{{1,3}}([{other}'\u2019\s])(\d{{2,3}}\2)*\d{{3}})([{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+_PLAIN = {mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?") for mark in ".,"}
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 # What loggers write for "no value": all bits set in a register, or a row of nines.
 _SENTINELS = (
@@ -106,6 +105,8 @@ def parse_numbers(
 
 
 def _number(cell: str, mark: str) -> float:
+    if _PLAIN[mark].fullmatch(cell):
+        return float(cell.replace(",", "."))
     found = _NUMBER.fullmatch(cell)
     if not found or not _SHAPES[mark].fullmatch(digits := found["digits"]):
         return np.nan

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from forecast.history import words, zones
+from forecast.history import counters, words, zones
 from forecast.history.cells import read_sheet
 from forecast.history.channels import read_channels
 from forecast.history.common import MINUTE_S, Unreadable, counted, quoted
@@ -84,6 +84,10 @@ def _convention(
     if options.stamps or times.length_s is not None or set(kinds) == {Kind.COUNTER}:
         return Convention(options.stamps == "end", None)
     reason = reason_for_ends(times, table, series[0], clock, Kind.PRICE in kinds)
+    of_kind = dict(zip(kinds, series, strict=True))
+    counter, power = of_kind.get(Kind.COUNTER), of_kind.get(Kind.POWER)
+    if counter and power and counters.trails(counter, power):
+        reason = "the counter beside the power shows it"
     if reason:
         notes.append(f"Times are read as interval ends, as {reason}; --stamps start changes that.")
     else:
@@ -97,7 +101,6 @@ def _summary(names: list[str], series: list[Readings], kinds: list[Kind], grid: 
     for name, readings, kind, values in zip(names, series, kinds, grid.columns, strict=True):
         channel, missing = readings.channel, int(np.isnan(values).sum())
         gaps = f"; {counted(missing, 'step')} without a value" if missing else ""
-        lines.append(
-            f"{quoted(name)} is {quoted(channel.label)}, {kind.value} ({channel.unit.text}){gaps}."
-        )
+        origin = "" if name == channel.label else f" from {quoted(channel.label)}"
+        lines.append(f"{quoted(name)}: {kind.value}{origin} ({channel.unit.text}){gaps}.")
     return lines

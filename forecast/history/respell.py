@@ -115,7 +115,7 @@ def _from_title(rows: list[list[str]], file_name: str, notes: list[str]) -> list
     """One day's chart, with times of day alone and the date in its title or its file's name."""
     stamps = [split_stamp(row[0]) for row in rows]
     timed = [index for index, stamp in enumerate(stamps) if stamp and not stamp.date]
-    if len(timed) < 2:
+    if len(timed) < 2 or (timed[0] and sum(map(has_date, rows[timed[0] - 1][:9])) > 2):
         return None
     title = " ".join(cell for row in rows[: timed[0]] for cell in row)
     dates = set(_DATE_IN_TEXT.findall(title) or _DATE_IN_TEXT.findall(file_name))

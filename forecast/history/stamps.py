@@ -30,7 +30,8 @@ _STAMP = re.compile(
     (?: [^\W\d_]{{2,10}} (?:-feira)? \.?,?\  )??
     (?P<date> {_DATE} )
     (?: (?: [T_:] | ,?\s{{1,3}} (?:(?:-|at|um|klo|kl\.?)\ )? | , )
-        (?P<clock> {_CLOCK} | \d{{1,2}}[-.]\d\d(?:[-.]\d\d)? | \d{{4}}(?:\d\d)? ) (?:\ uhr)?
+        (?P<clock> {_CLOCK} | \d{{1,2}}[-.]\d\d(?:[-.]\d\d)?(?:{_NOON})?
+                 | \d{{4}}(?:\d\d)? | \d\d ) (?:\ uhr)?
         (?: \s? (?P<zone> {_ZONE} ) )? (?: \ [a-z]{{3,5}} | \ ?[\[(][\w/\ ]{{3,40}}[\])] )?
     )?
     """,
@@ -41,7 +42,7 @@ _TIME_OF_DAY = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _RANGE_MARK = re.compile(r"\s(?:[-–—~]|to|bis|à|a|tot)\s|[–~]|(?<=\d)-(?=\d\d?:)|/(?=\d{4}-)")
-_HOUR_RANGE = re.compile(r"([01]?\d|2[0-3])h?\s?[-–]\s?([01]?\d|2[0-4])h?")
+_HOUR_RANGE = re.compile(r"([01]\d|2[0-3])h?\s?[-–]\s?([01]\d|2[0-4])h?")
 
 # Abbreviations that mean one thing the world over. Others are left to the file's zone.
 _HOURS_EAST = {

@@ -21,7 +21,7 @@ from forecast.history.common import (
 )
 from forecast.history.numbers import is_number
 from forecast.history.stamps import has_date, split_stamp
-from forecast.history.units import is_unit, stated_unit
+from forecast.history.units import is_unit, stated_unit, without_unit
 
 _MAX_HEADER_ROWS = 8
 # What stands above the times in the lower rows of a header: their format or their zone.
@@ -39,6 +39,9 @@ class Column:
     @property
     def label(self) -> str:
         return " ".join(self.heading)
+
+    def is_called(self, names: words.Words) -> bool:
+        return any(names.match(without_unit(part)) for part in self.heading)
 
     def filled_sample(self) -> list[str]:
         return sample(list(filter(None, self.cells)))

@@ -54,6 +54,9 @@ class _Moment:
     def heading(self) -> str:
         return f"{self.dates.label} {self.clocks.label}" if self.clocks else self.dates.label
 
+    def variety(self) -> int:
+        return len(set(zip(self.dates.cells, (self.clocks or self.dates).cells, strict=True)))
+
     @property
     def is_end(self) -> bool:
         label = (self.clocks or self.dates).label
@@ -72,16 +75,19 @@ def read_times(
     moments = _moments([(column, shape) for column, shape in shapes if shape])
     if not moments:
         raise Unreadable("no column holds dates throughout. Write times as 2024-06-01 12:15")
+    # The period of the whole report, repeated on each row, is not the row's time.
+    variety = {moment: moment.variety() for moment in moments}
+    moments = [moment for moment in moments if variety[moment] > max(variety.values()) / 2]
     main = max(moments, key=_merit)
     dates, clocks = _stamps(main)
     _check_stamps(main, dates, clocks, table)
     order = date_order([stamp.date for stamp in dates], table.lines, main.heading, order, notes)
-    times = _times(main, dates, clocks, order, table.title)
+    times = _with_offset_column(_times(main, dates, clocks, order, table.title), rest)
     if not times.clock_s.any():
         numbered, rest = _with_period_numbers(times, rest, table)
         if numbered:
             return numbered, rest
-    ends = [moment for moment in moments if moment.is_end and _merit(moment)[0]]
+    ends = [moment for moment in moments if moment.is_end]
     if ends and not main.is_end:
         end = max(
             ends, key=lambda end: (zone_in(end.heading) == zone_in(main.heading), _merit(end))
@@ -131,14 +137,18 @@ def _moments(shapes: list[tuple[Column, Stamp]]) -> list[_Moment]:
     return moments
 
 
-def _merit(moment: _Moment) -> tuple[bool, bool, bool, bool]:
-    """Best is a time that changes from row to row, has a clock, is a start and has a zone."""
-    column = moment.clocks or moment.dates
-    shape = _shape(column) or Stamp("", "", "")
-    clocks = {stamp.clock for cell in column.filled_sample() if (stamp := split_stamp(cell))}
-    varies = len(set(column.cells)) > 1 or len(set(moment.dates.cells)) > 1
+def _merit(moment: _Moment) -> tuple[bool, bool, bool]:
+    """Best is a time that has a clock, is a start and states its offset."""
+    shape = _shape(moment.clocks or moment.dates) or _NO_STAMP
     exact = bool(shape.zone) or str(zone_in(moment.heading)) == "UTC"
-    return varies or len(column.cells) == 1, len(clocks) > 1, not moment.is_end, exact
+    return bool(shape.clock), not moment.is_end, exact
+
+
+def _with_offset_column(times: Times, rest: list[Column]) -> Times:
+    for column in rest:
+        if column.is_called(words.ZONE) and np.isnan(times.offset_s).all():
+            return replace(times, offset_s=np.array([offset_s(cell) for cell in column.cells]))
+    return times
 
 
 def _stamps(moment: _Moment) -> tuple[list[Stamp], list[Stamp]]:

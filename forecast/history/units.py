@@ -29,7 +29,8 @@ class Unit:
 _SYMBOLS = {"€": "eur", "euro": "eur", "£": "gbp", "r$": "brl", "$": "", "kr": "", "currency": ""}
 _CODES = "eur|usd|gbp|chf|brl|aud|nzd|cad|sek|nok|dkk|pln|czk|huf|ron|bgn|zar|inr|jpy|mxn|clp|uah"
 _CENTS = r"(?:euro? ?|€ ?)?(?:ct|cents?)|cts|c€|c|¢|p|pence|[øöo]re|rp|rappen|gr|snt|centavos"
-_WATTS = r"(?P<prefix>kilo|mega|[kmg])?-?(?:watts?|w)(?P<hours>[- ·]?hours?|[-·]?h|stunden)?"
+_PREFIX = r"(?P<prefix>kilo|mega|[kmg])(?:-|(?<=[ko]) )?"
+_WATTS = rf"(?:{_PREFIX})?(?:watts?|w)(?P<hours>[- ·]?hours?|[-·]?h|stunden)?"
 _BEFORE, _AFTER = r"(?<![^\W\d_])", r"(?![^\W_])"
 _MONEY = rf"(?:{_BEFORE}(?P<cents>{_CENTS})|(?P<money>r\$|[€£$]|{_BEFORE}(?:{_CODES}|euro|kr)))"
 _PER = r"(?:\s?/\s?|[ _](?:per|pro|par|por)[ _])"
@@ -44,7 +45,7 @@ _FOREIGN = (
     rf"[km]?va|[km]?varh?|[km]?vah|[km]?wp|hz|°[cf]?|℃|deg ?[cf]|%|m[3³]|m/s|h?pa|ah|ma|dbm|kg|"
     rf"{_CODES}|[€£$]|r\$"
 )
-_OTHER = re.compile(rf"{_BEFORE}(?:{_FOREIGN}){_AFTER}|[ _][VA]$|_[va]$", re.IGNORECASE)
+_OTHER = re.compile(rf"{_BEFORE}(?:{_FOREIGN}){_AFTER}", re.IGNORECASE)
 _OTHER_ALONE = re.compile(rf"{_FOREIGN}|[vacfslhp-]|min|kv", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _KILO = {"": 1e-3, "k": 1.0, "kilo": 1.0, "m": 1e3, "mega": 1e3, "g": 1e6}
@@ -114,11 +115,9 @@ def _unit(text: str, heading: str) -> Unit | None:
             return Unit(price[0].strip(" _"), Kind.PRICE, scale, _SYMBOLS.get(money, money))
     found = list(_POWER_OR_ENERGY.finditer(text))
     others = list(_OTHER.finditer(text))
-    if found and not (
-        others and others[-1].start() >= found[-1].end() + 1 and _is_last(others[-1])
-    ):
+    if found and not (others and others[-1].end() == len(text) > found[-1].end()):
         return _power_or_energy(found[-1], heading)
-    if _OTHER_ALONE.fullmatch(text) or any(other[0][0] not in " _" for other in others):
+    if others or (text != "-" and _OTHER_ALONE.fullmatch(text)):
         return Unit(text, Kind.OTHER)
     return None
 
@@ -129,10 +128,6 @@ def _is_priced(text: str, price: re.Match[str], heading: str) -> bool:
         or text[: price.start()].lower().endswith("currency")
         or words.PRICE.within(heading)
     )
-
-
-def _is_last(other: re.Match[str]) -> bool:
-    return other.end() == len(other.string) and other[0][0] not in " _"
 
 
 def _power_or_energy(found: re.Match[str], heading: str) -> Unit:

@@ -38,6 +38,7 @@ END_IN_TITLE = Words(
     "interval_end* period_end* hour_ending end_of_(the_)?(interval|period) intervallende "
     "fin_de_pas courbe_de_charge"
 )
+ZONE = Words("tz (time_?)?zone zeitzone (utc_)?offset fuso")
 CLOCK = Words("uhrzeit (start|end|local)_time hhmm klo")
 CHANGE_LOG = Words("last_changed last_updated")
 YEAR = Words("year yyyy jahr ano anno annee jaar ar rok vuosi")
@@ -66,13 +67,18 @@ FLAG = Words(
 )
 
 PRICE = Words("prices? *preis *preise prix precio preco prezzo *prijs *pris cena hinta pld")
-NOT_ENERGY = Words(
-    "*temp temperat* volt* *spannung tension tensao amps? ampere* current$ current_l\\d corrente "
-    "freq* soc state_of_charge ladezustand capacity kapazitat remaining humidity irradia* "
-    "*einstrahlung reactiv* reativ* reattiv* reactief blind* apparent schein* power_factor "
-    "co2* gco2* emissions? carbon percent* pct battery_level postcode"
+NO_FLOW = Words(
+    "soc state_of_charge ladezustand capacity kapazitat remaining irradia* *einstrahlung reactiv* "
+    "reativ* reattiv* reactief blind(leistung|energie|arbeit)* apparent schein* co2* gco2* "
+    "emissions? carbon"
 )
-MONEY = Words("costs? kosten cout custo costo coste compensation revenue")
+"""Not the flow of active power, though the unit may be kW or kWh."""
+OTHER_QUANTITY = Words(
+    "*temp temperat* volt* *spannung tension tensao amps? ampere* current$ current_l\\d corrente "
+    "freq* humidity power_factor percent* pct battery_level postcode duration dauer "
+    "interval_length costs? kosten cout custo costo coste compensation revenue"
+)
+"""Holds only where no unit is stated: `Low voltage feeder (kW)` is a load."""
 COUNTER = Words(
     "counter cumul* kumul* acumul* accumul* lifetime total* etotal gesamt* *zahlerstand "
     "*zaehlerstand *meterstand* stand index reading today etoday eday daily tages* leitura "

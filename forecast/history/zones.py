@@ -123,9 +123,9 @@ def shows_interval_ends(wall_s: Floats, zone: tzinfo) -> bool:
     return False
 
 
-def fixed_zone_name(wall_s: float, zone: tzinfo) -> str:
+def standard_time_name(wall_s: float, zone: tzinfo) -> str:
     """The name for a clock that stays on the zone's standard time."""
-    east_s = _offset_at(wall_s - 2 * DAY_S, zone)
+    east_s = min(_offset_at(wall_s + days * DAY_S, zone) for days in (-120, -2, 120))
     if east_s % HOUR_S == 0:
         return f"Etc/GMT{-int(east_s // HOUR_S):+d}"
     return str(timezone(timedelta(seconds=east_s)))

@@ -164,3 +164,9 @@ def test_one_row_for_each_series(read):
 def test_a_list_of_sessions_is_no_history(refusal):
     lines = [f"2024-06-13 1{n}:00,2024-06-13 2{n % 4}:10,{7 - n % 3}" for n in range(6)]
     assert "sessions" in refusal("\n".join(["arrival,departure,energy_kwh", *lines]))
+
+
+def test_one_column_a_day(read):
+    lines = [f"{hour:02}:00,{hour % 3},5,4" for hour in range(24)]
+    result = read("\n".join(["Values in kWh", "Time,2024-06-13,2024-06-14,2024-06-15", *lines]))
+    assert result.columns == [[0, 1, 2] * 8 + [5] * 24 + [4] * 24]

@@ -28,6 +28,7 @@ def on(day, clocks):
         "13-06-2024 14:{} (CEST)",
         "6/13/2024 2:{} PM",
         "6/13/24 2:{}:00\u202fp.m.",
+        "13/6/2024 2.{} pm",
         "Jun 13, 2024 2:{} PM",
         "Thursday, 13 June 2024 at 14:{}",
         "Do. 13.06.2024 14:{}",
@@ -65,6 +66,8 @@ def test_ways_to_write_a_time(read, form):
         ("MTU (UTC)", "13.06.2024 12:00 - 13.06.2024 12:15", "13.06.2024 12:15 - 13.06.2024 12:30"),
         ("End;Start", "2024-06-13 14:15;2024-06-13 14:00", "2024-06-13 14:30;2024-06-13 14:15"),
         ("Read Date and End Time", "13-06-2024 14:15", "13-06-2024 14:30"),
+        ("Time;Time zone", "2024-06-13 12:00;UTC", "2024-06-13 12:15;UTC"),
+        ("Fin;Horodate", "2024-07-01 09:00;2024-06-13 14:00", "2024-07-01 09:00;2024-06-13 14:15"),
         ("Date/time UTC", "2024-06-13 12:00", "2024-06-13 12:15"),
         ("local;utc", "2024-06-13 09:00;2024-06-13 12:00", "2024-06-13 09:15;2024-06-13 12:15"),
     ],
@@ -141,8 +144,9 @@ def test_clocks_that_change_at_midnight(read):
     ]
 
 
-def test_readings_in_the_skipped_hour_mean_another_clock(read, refusal):
-    text = stamped(*on(SPRING, "01:00 02:00 03:00"))
+@pytest.mark.parametrize("heading", ["Zeit", "Zeit (MEZ)"])
+def test_readings_in_the_skipped_hour_mean_another_clock(read, refusal, heading):
+    text = stamped(*on(SPRING, "01:00 02:00 03:00"), heading=heading)
     assert "line 3" in refusal(text)
     assert "--timezone Etc/GMT-1" in refusal(text)
     assert read(text, timezone="Etc/GMT-1").columns == [[1, 2, 3]]
@@ -184,8 +188,10 @@ def test_a_day_that_closes_at_midnight_has_end_stamps(read, last):
     assert read(text, stamps="start").start == "2024-06-13T01:00+02:00"
 
 
-def test_a_utc_day_seen_from_one_hour_east_has_start_stamps(read):
-    text = stamped(*(f"13.01.2024 {hour}:00" for hour in range(1, 24)), "14.01.2024 00:00")
+@pytest.mark.parametrize(("offset", "column"), [("+01:00", "load (kW)"), ("", "EUR/MWh")])
+def test_a_day_of_another_zone_seen_from_one_hour_east_has_start_stamps(read, offset, column):
+    stamps = [*(f"2024-01-13T{hour:02}:00" for hour in range(1, 24)), "2024-01-14T00:00"]
+    text = stamped(*(stamp + offset for stamp in stamps), column=column)
     assert read(text).start == "2024-01-13T01:00+01:00"
 
 

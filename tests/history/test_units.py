@@ -18,6 +18,8 @@ def rows(heading, *cells, step_min=30):
         ("low_voltage_kw", "low_voltage_kw", 500),
         ("Load (W)", "load_kw", 0.5),
         ("load_w", "load_kw", 0.5),
+        ("Load (K Wh)", "load_kw", 1000),
+        ("Blinds (W)", "blinds_kw", 0.5),
         ("loadKW", "load_kw", 500),
         ("Last [MW]", "last_kw", 500_000),
         ("Active energy Wh (A)", "active_energy_a_kw", 1),
@@ -144,3 +146,27 @@ def test_a_net_counter_runs_both_ways(read):
     assert read(rows("Net", *readings), units={"*": "kWh-counter"}).columns == [
         [2, -2, -4, -2, -4, 2]
     ]
+
+
+def test_a_counter_shows_which_interval_the_power_beside_it_belongs_to(read):
+    power_kw = [2 + 2 * (n % 5) for n in range(30)]
+    cells = [f"{900 + sum(power_kw[: n + 1]) / 2},{kw}" for n, kw in enumerate(power_kw)]
+    result = read(rows('Yield (kWh)","Power (kW)', *cells))
+    assert result.columns == [[None, *power_kw[1:]], power_kw]
+
+
+def test_a_unit_in_the_title_is_not_for_meter_numbers_and_durations(read):
+    result = read("""
+        Reading Start,6/13/2024 00:00
+        Total Usage,817.415
+        UOM,kWh
+        Meter Number,Date,Start Time,Duration,Consumption,Net
+        "0512","6/13/2024","12:00 AM","30","0.2200","0.1"
+        "0512","6/13/2024","12:30 AM","30","0.1100","-0.1"
+    """)
+    assert result.series == {"consumption_kw": [0.44, 0.22], "net_kw": [0.2, -0.2]}
+
+
+def test_a_load_that_ramps_several_times_a_day_is_no_counter(read):
+    energy_kwh = [hour % 7 for hour in range(48)]
+    assert read(rows("Load (kWh)", *energy_kwh, step_min=60)).columns == [energy_kwh]
