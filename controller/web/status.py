@@ -1,0 +1,52 @@
+"""What the page asks for every second: the MQTT payloads, and what only a person needs."""
+
+from typing import Any
+
+from controller.control.planned import Planned
+from controller.site.site import Site
+from controller.telemetry import messages
+from controller.web.journal import Journal, Past
+
+
+def status(site: Site, journal: Journal, past: Past) -> dict[str, Any]:
+    report = journal.report
+    return {
+        "site": _site(site),
+        "state": messages.State.from_report(site, report),
+        "continuity": messages.Continuity.from_report(site, report),
+        "devices": messages.Devices.from_report(site, report).devices,
+        "alarms": messages.Alarms.from_report(site, report).alarms,
+        "plan": _plan(report.planned) if report.planned else None,
+        "solves": journal.solves,
+        "events": [{"at": e.at, "kind": e.kind, "message": e.message} for e in past.events],
+    }
+
+
+def _site(site: Site) -> dict[str, Any]:
+    """Names are in lists, since a browser reorders keys that look like numbers."""
+    battery = site.battery
+    return {
+        "name": site.name,
+        "timezone": site.location.timezone,
+        "has_pv": site.pv is not None,
+        "battery": battery.model_dump(include={"capacity_kwh", "min_kwh"}) if battery else None,
+        "groups": [group.name for group in site.groups],
+        "chargers": [charger.name for charger in site.chargers],
+        "generators": [generator.name for generator in site.generators],
+        "customers": [customer.name for customer in site.customers],
+        "devices": [{"name": d.name, "profile": d.profile} for d in site.devices],
+    }
+
+
+def _plan(planned: Planned) -> dict[str, Any]:
+    bands = filter(None, (planned.pv_forecast, *planned.demand_forecasts.values()))
+    return {
+        "start": planned.start,
+        "steps": planned.problem.steps,
+        "step_minutes": planned.problem.step_minutes,
+        "gap": planned.plan.gap,
+        "policy": planned.policy,
+        "forecast_sources": sorted({band.source for band in bands}),
+        "prices_estimated_from": planned.prices_estimated_from,
+        "warnings": planned.plan.warnings,
+    }
