@@ -51,9 +51,7 @@ class MqttSettings(Schema):
     @classmethod
     def _is_a_host_alone(cls, host: str) -> str:
         if "/" in host or host.count(":") == 1 or host.split() != [host]:
-            raise ValueError(
-                "must be a name or address alone; the port and tls have their own keys"
-            )
+            raise ValueError("must be a name or address alone; port and tls have their own keys")
         return host
 
     @field_validator("discovery_prefix")

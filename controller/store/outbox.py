@@ -48,7 +48,7 @@ class Outbox:
     @property
     def problem(self) -> str | None:
         if self._dropped:
-            return f"The outbox is full, so the oldest messages are lost: {self._dropped} so far."
+            return "The outbox is full, so the oldest messages are being lost."
         return self._failure
 
     def add(self, letter: Letter) -> None:

@@ -45,6 +45,10 @@ class Bulletin:
         self._sent: Report | None = None
         self._contents: dict[type[Message], object] = {}
 
+    def hurry(self) -> None:
+        if self.latest and self.latest is not self._sent:
+            self._changes.append(self.latest)
+
     def due(self) -> Iterator[Message]:
         latest = self.latest
         reports = [self._changes.popleft() for _ in range(len(self._changes))]

@@ -1,7 +1,7 @@
 """One connection to the broker, from dialling to its end.
 
 Each has a paho client of its own, driven by the caller's thread. So paho neither reconnects nor
-queues behind our back, no code of ours runs in its callbacks, and no thread can die unseen.
+queues behind our back, its callbacks only take notes, and no thread can die unseen.
 """
 
 import contextlib
@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from paho.mqtt.client import Client, MQTTMessage, error_string
+from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
@@ -44,11 +44,10 @@ class Receipt(NamedTuple):
 
 
 class Connection:
-    """Dialling blocks, so it has a thread of its own; use the rest once `ready` is true."""
+    """Dialling blocks, so it has a thread of its own; use the rest after `wait_ready`."""
 
     def __init__(self, settings: MqttSettings, client_id: str, status_topic: str | None) -> None:
         """The broker sets `status_topic` to offline if the connection is cut."""
-        self.ready = False
         self._settings = settings
         self._client_id = client_id
         self._status_topic = status_topic
@@ -62,17 +61,20 @@ class Connection:
     def congested(self) -> bool:
         return self._client.want_write()
 
-    def poll(self, timeout_s: float) -> list[Received | Receipt]:
-        """Moves bytes for up to this long. Raises Broken once the connection is over."""
-        if not self._dialled.wait(timeout_s):
-            return []
-        if self._failure:
+    def wait_ready(self, timeout_s: float) -> bool:
+        """Whether the broker has accepted us by then. Raises Broken if it never will."""
+        dialled = self._dialled.wait(timeout_s)
+        if dialled and self._failure:
             raise Broken(self._failure)
-        if not self.ready:
-            self.ready = True
-        elif code := self._client.loop(timeout_s):
-            reason = error_string(code).rstrip(".").lower()
-            self._failure = f"The broker at {self._settings.address} is gone: {reason}."
+        return dialled
+
+    def poll(self, timeout_s: float) -> list[Received | Receipt]:
+        """Waits this long for bytes to move. Raises Broken once the connection is over."""
+        if self._client.loop(timeout_s):
+            raise Broken(
+                f"The connection to the broker at {self._settings.address} was cut. "
+                "If that goes on, check that no other site there has this one's name."
+            )
         arrivals, self._arrivals = self._arrivals, []
         return arrivals
 
@@ -95,6 +97,8 @@ class Connection:
             self._hang_up()
 
     def _hang_up(self) -> None:
+        # Paho frees its other sockets only when it is collected, so leave no cycle to it.
+        self._client.on_message = self._client.on_publish = None
         if open_socket := self._client.socket():
             with contextlib.suppress(OSError):
                 open_socket.close()
@@ -139,7 +143,8 @@ class Connection:
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         with contextlib.suppress(UnicodeDecodeError):
-            self._arrivals.append(Received(message.topic, message.payload, bool(message.retain)))
+            content = bytes(message.payload)
+            self._arrivals.append(Received(message.topic, content, bool(message.retain)))
 
     def _on_publish(
         self, _client: Client, _data: Any, number: int, answer: ReasonCode, _more: Any

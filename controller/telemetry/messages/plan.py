@@ -96,7 +96,7 @@ class Solver(Message):
     """The latest attempt at a plan."""
 
     rung: Rung
-    """In use now. A plan for the coming step takes over when that step begins."""
+    """In use at `at`. A plan for the coming step takes over when that step begins."""
     outcome: Literal["optimal", "feasible", "rules", "failed"]
     failure: str | None
     objective: Measured

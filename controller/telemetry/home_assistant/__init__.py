@@ -1,0 +1,1 @@
+"""Home Assistant's MQTT discovery: one device, whose entities read the site's own topics."""
