@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Self
 
+from controller.control.actuation import safe_commands
 from controller.control.clock import Clock, SystemClock
 from controller.control.cycle import Cycle
 from controller.control.planner.process import SOLVER, PlannerProcess
@@ -22,6 +23,7 @@ from hw.fleet import Fleet
 
 CYCLE_S = 1.0
 FIRST_SWEEP_S = 1.5
+LET_GO_S = 1.5
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +45,7 @@ class Service:
         self._observe = observe
         self._clock = clock or SystemClock()
         self._wake = threading.Event()
-        self._stopping = False
+        self._stopping = self._on_grid = False
         self._failed_observers: set[int] = set()
         self.fleet = Fleet(
             site.buses,
@@ -59,7 +61,8 @@ class Service:
         self.telemetry = Telemetry(site) if site.mqtt else None
         self.page = StatusPage(site) if site.web.enabled else None
         self._prices = PriceFile(site)
-        self._observers = [*filter(None, (self.store, self.telemetry, self.page)), *observers]
+        self._observers: list[Observer] = [self.store, *observers]
+        self._observers += [part for part in (self.telemetry, self.page) if part]
 
     def __enter__(self) -> Self:
         site = self._site
@@ -95,21 +98,26 @@ class Service:
         """Safe in a signal handler: the loop notices within one cycle."""
         self._stopping = True
 
+    def let_go(self) -> None:
+        """Puts the devices in their safe state. After a crash, `safe-state` does the same."""
+        for device, values in safe_commands(self._site, self._on_grid).items():
+            self.fleet.command(device, values)
+        self.fleet.flush(LET_GO_S)
+
     def _turn(self) -> Report:
         began = time.monotonic()
-        parts = {
-            "storage": self.store,
-            "price-file": self._prices,
-            "mqtt": self.telemetry,
-            "page": self.page,
+        problems = {
+            "storage": self.store.problem,
+            "price-file": self._prices.problem,
+            "mqtt": self.telemetry.problem if self.telemetry else None,
+            "page": self.page.problem if self.page else None,
         }
         report = self._cycle.turn(
             commands=self.telemetry.commands() if self.telemetry else (),
             market=self._prices.series,
-            alarms={
-                key: problem for key, part in parts.items() if part and (problem := part.problem)
-            },
+            alarms={key: problem for key, problem in problems.items() if problem},
         )
+        self._on_grid = report.now.on_grid
         for observer in self._observers:
             self._tell(observer, report)
         self.longest_cycle_s = max(self.longest_cycle_s, time.monotonic() - began)

@@ -30,9 +30,16 @@ class Mistakes(ValueError):
             raise cls(mistakes)
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known name that the word is probably a misspelling of."""
+    by_lower_case = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word[:100].lower(), by_lower_case, n=1, cutoff=0.7)
+    return by_lower_case[near[0]] if near else None
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The mend for an unknown name: the nearest known one, or else all of them."""
     choices = list(known)
-    if near := difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.7):
-        return f"did you mean '{near[0]}'?"
+    if meant := nearest(word, choices):
+        return f"did you mean '{meant}'?"
     return f"choose from: {', '.join(choices)}" if choices else "none is defined"

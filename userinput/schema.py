@@ -1,5 +1,6 @@
 """Plain data to typed values, with every mistake explained at once."""
 
+import contextlib
 import re
 import typing
 from collections.abc import Iterable, Iterator
@@ -8,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
-from userinput.errors import InputError, Location, Mistake, Mistakes, suggest
+from userinput.errors import InputError, Location, Mistake, Mistakes, nearest, suggest
 
 MAX_MISTAKES_SHOWN = 25
 
@@ -42,11 +43,41 @@ def validate(
     try:
         value = schema.model_validate(data)
     except ValidationError as error:
-        found = [m for details in error.errors() for m in _explain(schema, details)]
-        raise _report([*_without_echoes(found), *also], data, source, toml) from error
+        raise _report([*_mistakes(schema, data, error), *also], data, source, toml) from error
     if mistakes := list(also):
         raise _report(mistakes, data, source, toml)
     return value
+
+
+def _mistakes(schema: type[BaseModel], data: Any, error: ValidationError) -> list[Mistake]:
+    """A table with an unknown key skips its own checks, so they get a second go without it."""
+    errors = error.errors()
+    unknown = [details for details in errors if details["type"] == "extra_forbidden"]
+    if 0 < len(unknown) <= MAX_MISTAKES_SHOWN:
+        for details in unknown:
+            *path, key = details["loc"]
+            data = _mended(data, path, key, nearest(str(key), _keys_at(schema, tuple(path))))
+        try:
+            schema.model_validate(data)
+            errors = unknown
+        except ValidationError as rest:
+            errors = unknown + [e for e in rest.errors() if e["type"] != "extra_forbidden"]
+    return [mistake for details in errors for mistake in _explain(schema, details)]
+
+
+def _mended(data: Any, path: list[str | int], key: str | int, meant: str | None) -> Any:
+    """A copy in which the key at the end of the path is spelt as meant, or else left out."""
+    if not isinstance(data, dict | list):
+        return data
+    copy: Any = data.copy()
+    with contextlib.suppress(LookupError, TypeError):  # a union puts its member's name in the path
+        if path:
+            copy[path[0]] = _mended(copy[path[0]], path[1:], key, meant)
+        elif meant:
+            copy.setdefault(meant, copy.pop(key))
+        else:
+            del copy[key]
+    return copy
 
 
 def _explain(schema: type[BaseModel], details: ErrorDetails) -> Iterator[Mistake]:
@@ -66,16 +97,6 @@ def _explain(schema: type[BaseModel], details: ErrorDetails) -> Iterator[Mistake
         given = details["input"]
         shown = "" if isinstance(given, dict | list) else f", not {given!r:.60}"
         yield Mistake(location, expected.replace(" after validation", "") + shown)
-
-
-def _without_echoes(found: list[Mistake]) -> list[Mistake]:
-    """A misspelt key is one mistake, though it also leaves the right key missing."""
-    meant = {
-        (*mistake.location[:-1], match[1])
-        for mistake in found
-        if (match := re.match(r"unknown key; did you mean '(.*)'", mistake.message))
-    }
-    return [m for m in found if not (m.location in meant and m.message.startswith("is missing"))]
 
 
 def _keys_at(schema: type[BaseModel], location: Location) -> list[str]:

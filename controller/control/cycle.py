@@ -103,6 +103,7 @@ class Cycle:
             mean_kw=self._books.mean_kw,
             alarms=alarms,
             devices=devices,
+            observing=self._observe,
             events=tuple(events),
             attempt=attempt,
             record=entry.record,

@@ -12,6 +12,8 @@ from controller.site.power import battery_kw_for, supply_kw
 from controller.site.site import Site
 
 NEGLIGIBLE_KW = 0.05
+PROBE = 0.05
+"""As a share of the battery's charging power."""
 
 
 def wished(site: Site, now: Situation, planned: Planned | None, replanning: bool) -> Setpoints:
@@ -19,6 +21,10 @@ def wished(site: Site, now: Situation, planned: Planned | None, replanning: bool
     wish = by_rules(site, now)
     if planned and (t := planned.index(now.at)) is not None:
         wish = _followed(site, now, planned, t, wish, replanning)
+    if now.islanded and now.snapshot.grid_present:
+        # The grid is proving itself steady. Whoever were shed now would sit out a minimum time.
+        kept = {name: True for name, group in now.groups.items() if group.on}
+        wish = replace(wish, groups_on={**wish.groups_on, **kept})
     forced = {name: timed.value for name, timed in now.overrides.groups_on.items()}
     amps = {c.name: _for_car(c, now, wish.chargers_amps[c.name]) for c in site.chargers}
     return replace(
@@ -68,7 +74,7 @@ def _battery_kw(site: Site, now: Situation, planned: Planned, t: int) -> float |
     The flow at the meter keeps its planned direction, and import stays below the plan's peak.
     """
     plan, grid, snapshot = planned.plan, planned.problem.grid, now.snapshot
-    if not (plan.battery and plan.grid and grid):
+    if not (site.battery and plan.battery and plan.grid and grid):
         return None
     if snapshot.grid_kw is None or snapshot.battery_kw is None:
         return None
@@ -81,7 +87,9 @@ def _battery_kw(site: Site, now: Situation, planned: Planned, t: int) -> float |
     balanced_kw = battery_kw_for(site, pv_kw, load_kw)
     if export_kw >= NEGLIGIBLE_KW:
         # A surplus that the grid cannot take is better stored than lost.
-        spilling_kw = battery_kw_for(site, pv_kw, load_kw + grid.max_export_kw)
+        # Staying just under the limit uncovers what the inverter is holding back.
+        probe_kw = PROBE * site.battery.max_charge_kw if planned_kw <= 0 else 0
+        spilling_kw = battery_kw_for(site, pv_kw, load_kw + grid.max_export_kw - probe_kw)
         return max(min(planned_kw, spilling_kw), balanced_kw)
     peak_kw = max(*plan.grid.import_kw, grid.peak_so_far_kw)
     return min(max(planned_kw, battery_kw_for(site, pv_kw, load_kw - peak_kw)), balanced_kw)

@@ -1,7 +1,7 @@
 """Quarter-hour means of what the site did: the history that is stored, sent and learnt from."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -99,15 +99,24 @@ class Recorder:
         return [record.values.get(name, np.nan) for name in self._names]
 
 
-def mean_kw(series: Series | None, typical_kw: float) -> float:
+def series_of(records: Sequence[Record], names: Iterable[str], most: int) -> dict[str, Series]:
+    """Up to `most` intervals, ending with the last record. Those from a wrong clock drop out."""
+    last = records[-1].start
+    kept = [r for r in records if last - most * INTERVAL < r.start <= last]
+    start = min(record.start for record in kept)
+    columns = {name: np.full((last - start) // INTERVAL + 1, np.nan) for name in names}
+    for record in kept:
+        for name, column in columns.items():
+            column[(record.start - start) // INTERVAL] = record.values.get(name, np.nan)
+    return {name: Series(start, INTERVAL, column) for name, column in columns.items()}
+
+
+def mean_kw(series: Series, typical_kw: float) -> float:
     """The mean of the last 30 days, or the typical value while less than a day is known."""
-    recent = series.values[-(timedelta(days=30) // series.step) :] if series else np.empty(0)
+    per_day = timedelta(days=1) // series.step
+    recent = series.values[-30 * per_day :]
     known = recent[np.isfinite(recent)]
-    return (
-        float(known.mean())
-        if series and len(known) * series.step >= timedelta(days=1)
-        else typical_kw
-    )
+    return float(known.mean()) if len(known) >= per_day else typical_kw
 
 
 def _values(now: Situation) -> dict[str, float | None]:

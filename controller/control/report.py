@@ -54,6 +54,8 @@ class Report:
     """The demand that each group's compensation is worked out from."""
     alarms: Mapping[str, str]
     devices: Mapping[str, DeviceState]
+    observing: bool = False
+    """The setpoints are what would be commanded; no device is written to."""
 
     # The rest is news: each stands in one report only.
     events: tuple[Event, ...] = ()

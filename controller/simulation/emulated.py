@@ -3,7 +3,6 @@
 import threading
 import time
 from collections.abc import Callable
-from datetime import timedelta
 from typing import Self
 
 from controller.simulation.instruments import measure
@@ -56,7 +55,7 @@ class EmulatedSite:
     def advance(self, seconds: float) -> Flows:
         """The plant answers to what the registers hold, and the registers show the result."""
         commands = {d.name: self.emulator.commands(d.name) for d in self.plant.site.devices}
-        flowed = self.plant.advance(self.plant.at + timedelta(seconds=seconds), seconds, commands)
+        flowed = self.plant.advance(seconds, commands)
         self._show()
         return flowed
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 from controller.simulation.world import Visit, World, power_at
 from controller.site.assets import SiteGroup
@@ -47,15 +47,15 @@ class Plant:
     def __init__(self, site: Site, world: World, at: datetime, energy_kwh: float) -> None:
         self.site = site
         self.world = world
-        self.at = at
+        self.at = at.astimezone(UTC)
         self.energy_kwh = energy_kwh
         self.delivered_kwh: dict[Visit, float] = defaultdict(float)
         self.trips = 0
         self._overloaded_s = self._tripped_s = 0.0
         self.flows = self._flows(resting_commands(site), seconds=1)
 
-    def advance(self, at: datetime, seconds: float, commands: Commands) -> Flows:
-        """Lets the seconds up to `at` pass, and returns what flowed in them."""
+    def advance(self, seconds: float, commands: Commands) -> Flows:
+        """Lets the seconds pass, and returns what flowed in them."""
         flowed, hours = self._flows(commands, seconds), seconds / 3600
         if battery := self.site.battery:
             self.energy_kwh -= max(flowed.battery_kw, 0) * hours / battery.discharge_efficiency
@@ -68,7 +68,7 @@ class Plant:
         if self._overloaded_s > BEARS_OVERLOAD_S:
             self._tripped_s = RESTARTS_AFTER_S
             self.trips += 1
-        self.at = at
+        self.at += timedelta(seconds=seconds)
         self.flows = self._flows(commands, seconds=1)
         return flowed
 

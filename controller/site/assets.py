@@ -1,6 +1,5 @@
 """The site file's asset tables: each asset's rating, and the device that it is reached by."""
 
-from datetime import time
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -19,6 +18,7 @@ from controller.planning.ratings import (
     PvRating,
     Share,
 )
+from controller.site.tariff import TimeOfDay
 from userinput import Mistake, Mistakes, Schema
 
 Channel = Annotated[int, Field(ge=1, le=64)]
@@ -81,7 +81,7 @@ class DefaultCar(Schema):
 
     needed_kwh: Amount = 20
     stay_hours: Annotated[float, Field(gt=0, le=336)] = 8
-    departs_at: time | None = None
+    departs_at: TimeOfDay | None = None
     """The local time at which it leaves, in place of `stay_hours`."""
     priority: Annotated[float, Field(gt=0, le=1000)] = 1
 

@@ -1,5 +1,6 @@
 """Prices at any moment: fixed or by time of use, with a market price on top where there is one."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Annotated, Literal, get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from controller.planning.ratings import Cost, Name, Price
 from forecast.series import Floats, Series
@@ -18,12 +19,32 @@ DAYS: tuple[Day, ...] = get_args(Day)
 ESTIMATE_FROM_DAYS = 7
 
 
+def _time_of_day(value: object) -> object:
+    """Takes "6:30" and "24:00" as people write them. A bare number would pass for seconds."""
+    if isinstance(value, str) and (parts := re.fullmatch(r"(\d\d?):(\d\d)(:\d\d)?", value.strip())):
+        return "00:00" if parts[0] == "24:00" else f"{parts[1]:0>2}:{parts[2]}{parts[3] or ''}"
+    if not isinstance(value, time):
+        raise ValueError(f'must be a local time in quotes, such as "18:00", not {value!r:.40}')
+    return value
+
+
+def _month_day(text: str) -> str:
+    try:
+        return f"{date.fromisoformat(f'2000-{text}'):%m-%d}"
+    except ValueError:
+        raise ValueError(f'must be month-day, such as "12-25", not {text!r:.40}') from None
+
+
+TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
+MonthDay = Annotated[str, AfterValidator(_month_day)]
+
+
 class Period(Schema):
     """Prices for part of the day, in local time. The first period that matches applies."""
 
     name: Name | None = None
-    start: time = time(0)
-    end: time = time(0)
+    start: TimeOfDay = time(0)
+    end: TimeOfDay = time(0)
     """At or before `start`, it runs past midnight; `days` and `months` go by the calendar day."""
     days: tuple[Day, ...] = DAYS
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = tuple(range(1, 13))
@@ -32,8 +53,7 @@ class Period(Schema):
     emission_kg_per_kwh: Cost | None = None
 
     def covers(self, local: datetime, day: Day) -> bool:
-        start, end = self.start.replace(tzinfo=None), self.end.replace(tzinfo=None)
-        clock = local.time()
+        start, end, clock = self.start, self.end, local.time()
         in_hours = start <= clock < end if start < end else (clock >= start or clock < end)
         return in_hours and day in self.days and local.month in self.months
 
@@ -64,10 +84,7 @@ class Tariff(Schema):
     sell_price: Price = 0
     emission_kg_per_kwh: Cost = 0
     holidays: tuple[date, ...] = ()
-    yearly_holidays: tuple[
-        Annotated[str, Field(pattern=r"^(0\d|1[0-2])-([0-2]\d|3[01])$")], ...
-    ] = ()
-    """As month-day, such as "12-25"."""
+    yearly_holidays: tuple[MonthDay, ...] = ()
     periods: tuple[Period, ...] = ()
     market: Market | None = None
 

@@ -52,7 +52,8 @@ def look_ahead(site: Site, forecaster: Forecaster, request: Request) -> Outlook:
             name, kind, history, start, horizon.step, steps, nominal_kw=nominal, latest_kw=latest
         )
 
-    latest_kw = {name: group.measured_kw for name, group in now.groups.items()}
+    # A shed group is planned at the demand that the guard will ask room for.
+    latest_kw = {n: g.measured_kw if g.closed else g.demand_kw for n, g in now.groups.items()}
     for name, kw in now.snapshot.customers_kw.items():
         latest_kw[name] = kw if now.previous.customers_kw.get(name) is None else None
     demand = {

@@ -1,5 +1,6 @@
 """Follows each group's switch, and estimates its demand whether or not it can be seen."""
 
+import math
 from collections.abc import Mapping
 
 from controller.control.situation import GroupState
@@ -9,6 +10,8 @@ from controller.site.assets import SiteGroup
 from controller.site.site import Site
 
 STUCK_AFTER_S = 10
+REMEMBERED_S = 3600
+"""While a group cannot be seen, its last demand fades into the forecast over about this long."""
 SETTLE_S = 4
 """Devices are read one after another, so their sum is wrong for this long after a switching."""
 
@@ -42,8 +45,9 @@ class GroupTracker:
             name = group.name
             if name in measured:
                 self._demand_kw[name] = measured[name]
-            elif settled and name in expected_kw:
-                self._demand_kw[name] = expected_kw[name]
+            elif name in expected_kw:
+                fading = 1 - math.exp(-seconds / REMEMBERED_S)
+                self._demand_kw[name] += fading * (expected_kw[name] - self._demand_kw[name])
             states[name] = self._state(
                 group, snapshot, islanded, closed[name], commanded.get(name), measured.get(name)
             )

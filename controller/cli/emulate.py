@@ -1,0 +1,71 @@
+"""`gridwarden emulate`"""
+
+import signal
+import threading
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import click
+
+from controller.cli._site import site_argument
+
+
+@click.command()
+@site_argument
+@click.option(
+    "--outage",
+    type=(click.FloatRange(0, 1e7), click.FloatRange(0, 1e7)),
+    multiple=True,
+    metavar="AFTER_S FOR_S",
+    help="Cut the grid after so many seconds, for so many. May be repeated.",
+)
+@click.option(
+    "--cars",
+    type=click.IntRange(0),
+    default=1,
+    show_default=True,
+    help="Cars plugged in from the start.",
+)
+@click.option(
+    "--soc",
+    type=click.FloatRange(0, 100),
+    default=60,
+    show_default=True,
+    help="The battery's charge at the start, in %.",
+)
+@click.option("--paced", is_flag=True, help="Send bytes no faster than the baud rate.")
+def command(
+    site_file: Path, outage: tuple[tuple[float, float], ...], cars: int, soc: float, paced: bool
+) -> None:
+    """Serve a site's devices at its own ports, in real time, for `run` to control.
+
+    Each serial port becomes a link to a pseudo-terminal, so give it a path that you may create,
+    such as /tmp/rs485. PV follows a clear sky, and each group takes its typical power.
+    """
+    from controller.simulation.emulated import EmulatedSite
+    from controller.simulation.plant import Plant
+    from controller.simulation.world import Outage, Visit, World
+    from controller.site.reader import read_site
+    from forecast.series import Series
+    from forecast.solar import clear_sky
+
+    site, now = read_site(site_file), datetime.now(UTC)
+    minute, second = timedelta(minutes=1), timedelta(seconds=1)
+    sky = clear_sky(site.location.place, now, minute, 24 * 60)
+    world = World(
+        pv_kw=Series(now, minute, sky * (site.pv.peak_kw if site.pv else 0)),
+        demand_kw={consumer.name: consumer.typical_kw for consumer in site.groups + site.customers},
+        visits=[Visit(c.name, now, now + timedelta(days=1), 60) for c in site.chargers[:cars]],
+        outages=[
+            Outage(now + after * second, now + (after + length) * second)
+            for after, length in outage
+        ],
+    )
+    plant = Plant(site, world, now, soc / 100 * site.battery.capacity_kwh if site.battery else 0)
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    with EmulatedSite(plant, paced=paced, keep_ports=True) as emulated:
+        for bus in emulated.site.buses:
+            click.echo(f"Serving {bus.name} at {bus.port}")
+        emulated.run(stop)

@@ -1,0 +1,33 @@
+"""`gridwarden retrain`"""
+
+import os
+from pathlib import Path
+
+import click
+
+from controller.cli._site import site_argument
+
+
+@click.command()
+@site_argument
+def command(site_file: Path) -> None:
+    """Train forecasts on the site's own history, and use them where they do better.
+
+    It runs at the lowest priority beside the service, whose next plan picks up a new model.
+    """
+    os.nice(19)
+    from controller.control.recorder import learnt_series, series_of
+    from controller.site.reader import read_site
+    from controller.store import tables
+    from controller.store.store import reading
+    from forecast.retraining import retrain
+
+    site = read_site(site_file)
+    with reading(site.state_dir) as db:
+        records = tables.latest_records(db, tables.MOST_ROWS["records"])
+    if not records:
+        click.echo("There is no history to learn from yet.")
+        return
+    series = series_of(records, learnt_series(site), tables.MOST_ROWS["records"])
+    for name, verdict in retrain(series, site.location.place, site.model_dir).verdicts.items():
+        click.echo(f"{name}: {'new model' if verdict.swapped else 'unchanged'} ({verdict.reason})")

@@ -1,0 +1,90 @@
+"""Tests of a site as it is wired. Nothing is written to any device."""
+
+import time
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from typing import Literal, NamedTuple
+
+from controller.control.sensing import sense
+from controller.control.snapshot import Snapshot
+from controller.site.power import supply_kw
+from controller.site.site import Site
+from controller.telemetry.link import try_broker
+from hw.fleet import Fleet
+from hw.readings import DeviceState
+
+READ_S = 60
+NOISE_KW = 0.3
+HEADLINE_POINTS = ("power_kw", "pv_kw", "battery_kw", "soc_pct", "plugged", "running", "relay_1")
+
+
+class Finding(NamedTuple):
+    verdict: Literal["ok", "WARN", "FAIL"]
+    subject: str
+    detail: str
+
+
+def live_findings(site: Site) -> Iterator[Finding]:
+    with Fleet(site.buses, site.devices, site.profiles, read_only=True, poll_s=None) as fleet:
+        began = time.monotonic()
+        fleet.sync(READ_S)
+        states = fleet.states()
+    # Judged as of the start, so that a slow bus does not make the first readings stale.
+    snapshot = sense(site, states, datetime.now(UTC), began)
+    for name, state in states.items():
+        yield _device(name, state)
+    yield from _meters(site, snapshot, states)
+    if snapshot.grid_present is None:
+        yield Finding("FAIL", "grid", f"{site.grid_sensor} does not tell whether it is there")
+    elif not snapshot.grid_present:
+        yield Finding("WARN", "grid", "it reads as lost. If it is there, check sensor under [grid]")
+    if site.mqtt:
+        problem = try_broker(site)
+        yield Finding("FAIL" if problem else "ok", "broker", problem or "it accepts the connection")
+
+
+def _device(name: str, state: DeviceState) -> Finding:
+    if not state.online:
+        mend = "Check its wiring, unit id and baud rate; `gridwarden scan` finds the last two"
+        return Finding("FAIL", name, f"{state.error}. {mend}")
+    if not state.readings:
+        return Finding("FAIL", name, "it answers, but with no usable value. Check its profile")
+    if "fault" in state.readings and state.readings["fault"].value:
+        return Finding("WARN", name, "it reports a fault")
+    shown = (point for point in HEADLINE_POINTS if point in state.readings)
+    return Finding("ok", name, ", ".join(f"{p} {state.readings[p].value:.4g}" for p in shown))
+
+
+def _meters(site: Site, snapshot: Snapshot, states: Mapping[str, DeviceState]) -> Iterator[Finding]:
+    inverted = {device.name: device.invert for device in site.devices}
+
+    def reversed_meter(name: str, evidence: str) -> Finding:
+        mend = f"Set invert = {str(not inverted[name]).lower()} for this device, or rewire it"
+        return Finding("FAIL", name, f"it seems to be reversed: {evidence}. {mend}")
+
+    metered_kw = sum(charger.power_kw for charger in snapshot.chargers.values() if charger)
+    for meter in filter(None, (consumer.meter for consumer in site.groups + site.customers)):
+        kw = _value(states[meter], "power_kw") or 0
+        metered_kw += abs(kw)
+        if kw < -NOISE_KW:
+            yield reversed_meter(meter, f"a consumer reads as producing {-kw:.1f} kW")
+        elif any((_value(states[meter], f"l{n}_kw") or 0) < -NOISE_KW for n in (1, 2, 3)):
+            yield Finding("WARN", meter, "one phase reads as producing. Check its current clamp")
+    if snapshot.grid_kw is None or snapshot.pv_kw is None or snapshot.battery_kw is None:
+        return
+    own_kw = supply_kw(site, snapshot.pv_kw, snapshot.battery_kw)
+    own_kw += sum(generator.power_kw for generator in snapshot.generators.values() if generator)
+    witness = _value(states[site.battery.device], "grid_kw") if site.battery else None
+    if witness and witness * snapshot.grid_kw < 0 and min(abs(witness), abs(snapshot.grid_kw)) > 1:
+        evidence = f"it reads {snapshot.grid_kw:+.1f} kW, and the inverter {witness:+.1f} kW"
+        yield reversed_meter(site.grid.meter, evidence)
+    elif (load_kw := snapshot.grid_kw + own_kw) < 0.9 * metered_kw - NOISE_KW:
+        evidence = f"it puts the site's load at {load_kw:.1f} kW, with {metered_kw:.1f} kW metered"
+        yield reversed_meter(site.grid.meter, evidence)
+    elif abs(snapshot.grid_kw) < 1 or (not witness and abs(snapshot.grid_kw) < own_kw - metered_kw):
+        detail = "its direction cannot be told now. Check again while importing, with little PV"
+        yield Finding("WARN", site.grid.meter, detail)
+
+
+def _value(state: DeviceState, point: str) -> float | None:
+    return state.readings[point].value if point in state.readings else None

@@ -1,0 +1,1 @@
+"""The demo: one eventful day at the example station."""
