@@ -105,10 +105,7 @@ class Connection:
 
     def _dial(self) -> None:
         try:
-            answer = self._greet(MQTTProtocolVersion.MQTTv5)
-            if answer == "Unsupported protocol version":
-                self._hang_up()
-                answer = self._greet(MQTTProtocolVersion.MQTTv311)
+            answer = self._negotiate()
             if answer is None or answer.is_failure:
                 self._failure = _explain_answer(self._settings, answer)
         except Exception as error:  # also what paho's parser makes of a server of another kind
@@ -117,7 +114,19 @@ class Connection:
         if self._closed:
             self.close()
 
-    def _greet(self, protocol: MQTTProtocolVersion) -> ReasonCode | None:
+    def _negotiate(self) -> ReasonCode | None:
+        """MQTT 5 if the broker has it. Asked without the will, on which an older one may hang."""
+        protocol = MQTTProtocolVersion.MQTTv5
+        answer = self._greet(protocol, None)
+        if answer is None or answer == "Unsupported protocol version":
+            protocol = MQTTProtocolVersion.MQTTv311
+        elif answer.is_failure or not self._status_topic:
+            return answer
+        self._client.disconnect()
+        self._hang_up()
+        return None if self._closed else self._greet(protocol, self._status_topic)
+
+    def _greet(self, protocol: MQTTProtocolVersion, will_topic: str | None) -> ReasonCode | None:
         """The broker's answer, if it gives one."""
         settings, answers = self._settings, list[ReasonCode]()
         client = self._client = Client(
@@ -133,8 +142,8 @@ class Connection:
             client.username_pw_set(settings.username, _password(settings))
         if settings.tls:
             client.tls_set_context(_tls_context(settings))
-        if self._status_topic:
-            client.will_set(self._status_topic, "offline", qos=1, retain=True)
+        if will_topic:
+            client.will_set(will_topic, "offline", qos=1, retain=True)
         client.connect(settings.host, settings.port, KEEPALIVE_S)
         deadline = time.monotonic() + CONNECT_LIMIT_S
         while not (answers or self._closed or time.monotonic() > deadline or client.loop(0.1)):
