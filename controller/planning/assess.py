@@ -24,7 +24,7 @@ from controller.planning.plan import ChargerPlan, GroupPlan, Plan, Schedule
 from controller.planning.problem import Battery, Customer, Generator, Grid, Group, Problem, Pv, Risk
 from controller.planning.visits import Visit
 
-_NOTICEABLE_KWH = 1e-3
+_NOTICEABLE = 1e-3
 _DUST = 1e-5
 """A miss this small is the solver's rounding, which a penalty must not blow up."""
 
@@ -115,7 +115,7 @@ class _Account:
     def miss(self, wish: Wish, amount: float, warning: str, weight: float = 1) -> None:
         if amount > _DUST:
             self.costs["penalties"] += self.prices.wishes[wish] * amount * weight
-        if amount > _NOTICEABLE_KWH and warning:
+        if amount > _NOTICEABLE and warning:
             self.warnings.append(warning)
 
     def grid(self, grid: Grid) -> None:

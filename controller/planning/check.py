@@ -213,7 +213,8 @@ class _Rules:
 def recent_turns(state: Mask, before: bool, steps: int) -> Array:
     """For each step, the turns from false to true in it and the `steps - 1` before it."""
     turns = (state & ~np.concatenate([[before], state[:-1]])).cumsum(dtype=float)
-    return turns - np.concatenate([np.zeros(min(steps, len(state))), turns])[: len(state)]
+    recent: Array = turns - np.pad(turns, (min(steps, len(state)), 0))[: len(state)]
+    return recent
 
 
 def _run_lengths(flags: Sequence[bool], run: int) -> Array:

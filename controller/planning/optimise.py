@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,13 @@ import numpy as np
 from controller.planning.milp.algebra import Array
 from controller.planning.milp.program import Bounds, Solution
 from controller.planning.milp.relaxation import TOLERANCE, Relaxation
-from controller.planning.milp.search import Search, Start
+from controller.planning.milp.search import Search, Start, within_gap
 from controller.planning.model import Model
 from controller.planning.objective import RANKED, Wish
 
-_ROUNDING_SLACK = 3e-4
-"""The share of the cost that one round of rounding may add without a look at the other side."""
+# Polishing and rounding are limited by nodes, not seconds, so that a backtest repeats itself.
+_POLISHING_NODES = 50
+_ROUNDING_NODES = 1
 
 
 class Result(NamedTuple):
@@ -25,92 +26,91 @@ class Result(NamedTuple):
 
 
 def optimise(model: Model, gap: float, deadline: float, starts: Sequence[Start] = ()) -> Result:
-    """`deadline` is on the monotonic clock."""
-    relaxation, objective = Relaxation(model.program), model.cost + model.penalty
-    relaxation.minimise(objective)
-    began = time.monotonic()
-    root = relaxation.solve(model.program.bounds, deadline)
-    # Rounding comes last, and takes a few LPs' time.
-    rounding_s = min(3 * (time.monotonic() - began) + 0.1, (deadline - began) / 4)
-    searching = deadline - rounding_s * bool(model.program.rounded.any())
-    caps = _firm_wishes(model, root.values) if root else {}
-    while True:
-        search = Search(relaxation, objective, _capped(model, caps), gap)
-        search.run(searching, starts)
-        if search.best or not caps or time.monotonic() >= searching:
-            break
-        caps.popitem()
-    if not search.best:
-        return Result(None, root.objective if root else -math.inf)
-    patience_s = max(2 * (time.monotonic() - began), 1) if gap else math.inf
-    best = _polished(model, relaxation, search, gap, min(searching, time.monotonic() + patience_s))
-    whole = _rounded(model, relaxation, search, best, deadline)
-    return Result(whole.values if whole else None, search.bound)
+    """`deadline` is on the monotonic clock. With a `gap` of 0, nothing is left to rounding."""
+    return _Optimiser(model, gap).run(deadline, starts)
 
 
-def _firm_wishes(model: Model, relaxed: Array) -> dict[Wish, float]:
-    """The leading wishes that the relaxation meets. They become constraints, while they can.
+class _Optimiser:
+    def __init__(self, model: Model, gap: float) -> None:
+        self.model, self.gap, self.program = model, gap, model.program
+        self.objective = model.cost + model.penalty
+        self.relaxation = Relaxation(model.program)
+        self.left_to_round = self.program.rounded & (gap > 0)
+        self.whole = (self.program.integer | self.program.rounded) & ~self.left_to_round
 
-    No penalty could do this: a group is shed whole, so it can always pay to miss a wish by a
-    hair instead. Critical demand is held to the relaxation's level even if that is not zero.
-    """
-    caps: dict[Wish, float] = {}
-    for wish in RANKED:
-        if wish in model.misses:
-            missed = float(model.misses[wish].at(relaxed)[0])
-            if missed > TOLERANCE:
-                return {wish: missed + TOLERANCE} if wish is Wish.CRITICAL else caps
-            caps[wish] = 0.0
-    return caps
-
-
-def _capped(model: Model, caps: dict[Wish, float]) -> Bounds:
-    bounds = model.program.bounds
-    for wish, cap in caps.items():
-        bounds = bounds.narrowed(model.misses[wish].column, 0, cap)
-    return bounds
-
-
-def _polished(
-    model: Model, relaxation: Relaxation, search: Search, gap: float, deadline: float
-) -> Solution:
-    """Where penalties have widened the gap, hold the misses and close it on the cost alone."""
-    best = search.best
-    assert best is not None
-    cost = float(model.cost.at(best.values)[0])
-    if best.objective - search.bound <= gap * abs(cost) + TOLERANCE or not search.closed:
-        return best
-    caps = {wish: float(miss.at(best.values)[0]) for wish, miss in model.misses.items()}
-    if max(caps.values(), default=0) <= TOLERANCE:
-        return best
-    polish = Search(relaxation, model.cost, _capped(model, caps), gap)
-    polish.best = Solution(best.values, cost)
-    polish.run(deadline)
-    return Solution(
-        polish.best.values, float((model.cost + model.penalty).at(polish.best.values)[0])
-    )
-
-
-def _rounded(
-    model: Model, relaxation: Relaxation, search: Search, draft: Solution, deadline: float
-) -> Solution | None:
-    """Make the rest whole too: near the draft, and further off only if that misses a wish."""
-    program, penalty = model.program, model.penalty
-    columns = np.flatnonzero(program.rounded & ~search.whole)
-    if not len(columns):
-        return draft
-    relaxation.minimise(model.cost + penalty)
-    values, whole = draft.values[columns].round(6), program.integer | program.rounded
-    kept = relaxation.decided(search.bounds, draft.values, program.integer)
-    slack = _ROUNDING_SLACK * abs(float(model.cost.at(draft.values)[0]))
-    found = []
-    for bounds in (
-        kept.narrowed(columns, np.floor(values), np.ceil(values)),
-        kept.narrowed(columns, np.floor(values) - 2, np.ceil(values) + 2),
-        search.bounds,
-    ):
-        if solution := relaxation.dive(bounds, whole, slack, deadline):
-            found.append(solution)
-            if penalty.at(solution.values) <= penalty.at(draft.values) * 1.02 + slack + TOLERANCE:
+    def run(self, deadline: float, starts: Sequence[Start]) -> Result:
+        began = time.monotonic()
+        self.relaxation.minimise(self.objective)
+        if not (root := self.relaxation.solve(self.program.bounds, deadline)):
+            root_bound, caps = -math.inf, {}
+        else:
+            root_bound, caps = root.objective, self.firm_wishes(root.values)
+        rounding_s = min(10 * (time.monotonic() - began) + 0.2, (deadline - began) / 3)
+        searching = deadline - rounding_s * bool(self.left_to_round.any())
+        while True:
+            search = Search(
+                self.relaxation, self.objective, self.capped(caps), self.whole, self.gap
+            )
+            search.run(searching, starts, may_give_up=bool(caps))
+            if search.best or not caps:
                 break
-    return min(found, key=lambda solution: solution.objective, default=None)
+            caps.popitem()
+        if not search.best:
+            return Result(None, root_bound)
+        best: Solution | None = self.polished(search.best, search.bound, searching)
+        if best and self.left_to_round.any():
+            best = self.rounded(best, search, deadline)
+        return Result(best.values if best else None, search.bound)
+
+    def misses(self, values: Array) -> dict[Wish, float]:
+        return {wish: float(miss.at(values)[0]) for wish, miss in self.model.misses.items()}
+
+    def capped(self, caps: Mapping[Wish, float]) -> Bounds:
+        bounds = self.program.bounds
+        for wish, cap in caps.items():
+            bounds = bounds.narrowed(self.model.misses[wish].column, 0, cap)
+        return bounds
+
+    def firm_wishes(self, relaxed: Array) -> dict[Wish, float]:
+        """The leading wishes that the relaxation meets. They become constraints, while they can.
+
+        No penalty could do this: a group is shed whole, so it can always pay to miss a wish by
+        a hair instead. Critical demand is held to the relaxation's level even if that is not 0.
+        """
+        caps: dict[Wish, float] = {}
+        for wish, missed in self.misses(relaxed).items():
+            if wish not in RANKED or missed > TOLERANCE:
+                return {wish: missed + TOLERANCE / 100} if wish is Wish.CRITICAL else caps
+            caps[wish] = 0.0
+        return caps
+
+    def polished(self, best: Solution, bound: float, deadline: float) -> Solution:
+        """Where penalties have widened the gap, hold the misses and close it on the cost alone."""
+        cost, misses = float(self.model.cost.at(best.values)[0]), self.misses(best.values)
+        penalty = best.objective - cost
+        if penalty <= TOLERANCE or within_gap(cost, bound - penalty, self.gap):
+            return best
+        polish = Search(self.relaxation, self.model.cost, self.capped(misses), self.whole, self.gap)
+        polish.best = Solution(best.values, cost)
+        polish.run(deadline, nodes=_POLISHING_NODES)
+        return Solution(polish.best.values, float(self.objective.at(polish.best.values)[0]))
+
+    def rounded(self, draft: Solution, search: Search, deadline: float) -> Solution | None:
+        """Make the rest whole too: next to the draft if that does, and further off if not."""
+        relaxation, whole = self.relaxation, self.whole | self.left_to_round
+        relaxation.minimise(self.objective)
+        columns = np.flatnonzero(self.left_to_round)
+        below, above = (f(draft.values[columns].round(6)) for f in (np.floor, np.ceil))
+        kept = relaxation.decided(search.bounds, draft.values, self.whole)
+        slack = self.gap / 10 * abs(float(self.model.cost.at(draft.values)[0]))
+        best = relaxation.dive(kept.narrowed(columns, below, above), whole, slack, deadline)
+        allowed = float(self.model.penalty.at(draft.values)[0]) * (1 + self.gap) + TOLERANCE
+        if best and self.model.penalty.at(best.values) <= allowed:
+            return best
+        # Rounding down is quick and nearly always possible, so it stands by in case time runs out.
+        best = best or relaxation.dive(kept.narrowed(columns, below, below), whole, slack, deadline)
+        around = kept.narrowed(columns, below - 2, above + 2)
+        wider = Search(relaxation, self.objective, around, whole, self.gap / 3)
+        wider.best = best
+        wider.run(deadline, nodes=_ROUNDING_NODES)
+        return wider.best or relaxation.dive(search.bounds, whole, slack, deadline)

@@ -1,13 +1,12 @@
 """A planning problem: each asset's rating, its state now and its series over the horizon."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AwareDatetime, Field, StrictBool, model_validator
 
 from controller.continuity.rules import Rules
+from controller.planning.consistency import all_series, other_mistakes, size_mistakes
 from controller.planning.ratings import (
     Amount,
     BatteryRating,
@@ -26,14 +25,9 @@ from controller.planning.ratings import (
     Share,
     Weights,
 )
-from userinput import Location, Mistake, Mistakes, Schema, suggest
+from userinput import Mistake, Mistakes, Schema
 
 LONG_AGO_MIN = 1e6
-MAX_STEPS = 3000
-MAX_ASSETS = 500
-MAX_SCENARIOS = 100
-MAX_SIZE = 60_000
-"""Of steps × assets × scenarios."""
 
 PolicyName = Literal["auto", "balanced", "conserve", "serve"]
 Powers = tuple[Amount, ...]
@@ -199,7 +193,7 @@ class Problem(Schema):
 
     @property
     def steps(self) -> int:
-        return next((len(series) for _, series in self._series()), 0)
+        return next((len(series) for _, series in all_series(self)), 0)
 
     @property
     def live_grid(self) -> Grid | None:
@@ -247,89 +241,16 @@ class Problem(Schema):
             groups=tuple(_with(g, demand_kw=scenario.demand_kw.get(g.name)) for g in self.groups),
         )
 
-    def _series(self) -> Iterator[tuple[Location, tuple[float, ...]]]:
-        for key in ("grid", "pv"):
-            if table := getattr(self, key):
-                yield from _series_of(table, (key,))
-        for key in ("groups", "customers", "scenarios"):
-            for index, table in enumerate(getattr(self, key)):
-                yield from _series_of(table, (key, index))
-
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
-        Mistakes.raise_any(_size_mistakes(self, list(self._series())))
-        Mistakes.raise_any([*_repeated_names(self), *_stray_scenario_keys(self)])
+        Mistakes.raise_any(size_mistakes(self))
+        Mistakes.raise_any(other_mistakes(self))
         return self
 
 
 _NO_INVERTER = Inverter(max_kw=1e9)
-_NAMED = ("groups", "chargers", "generators", "customers")
 _Table = TypeVar("_Table", bound=Schema)
 
 
 def _with(table: _Table, **values: object) -> _Table:
     return table.model_copy(update={k: v for k, v in values.items() if v is not None})
-
-
-def _series_of(table: Schema, at: Location) -> Iterator[tuple[Location, tuple[float, ...]]]:
-    for key, value in vars(table).items():
-        if isinstance(value, tuple):
-            yield (*at, key), value
-        elif isinstance(value, dict):
-            yield from (((*at, key, name), series) for name, series in value.items())
-
-
-def _size_mistakes(
-    problem: Problem, series: list[tuple[Location, tuple[float, ...]]]
-) -> Iterator[Mistake]:
-    if not series:
-        yield Mistake((), "no series sets the horizon; add grid, pv, groups or customers")
-        return
-    steps = Counter(len(values) for _, values in series).most_common(1)[0][0]
-    example = next(at for at, values in series if len(values) == steps)
-    shown = ".".join(str(key) for key in example if isinstance(key, str))
-    for at, values in series:
-        if not values:
-            yield Mistake(at, "is empty; give one value for each step")
-        elif len(values) > MAX_STEPS:
-            yield Mistake(at, f"has {len(values)} steps, over the limit of {MAX_STEPS}; shorten it")
-        elif len(values) != steps > 0:
-            yield Mistake(at, f"has {len(values)} values but {shown} has {steps}; give one a step")
-    largest = max(_NAMED, key=lambda key: len(getattr(problem, key)))
-    assets = 3 + sum(len(getattr(problem, key)) for key in _NAMED)
-    scenarios = len(problem.scenarios)
-    if (count := len(getattr(problem, largest))) > MAX_ASSETS:
-        yield Mistake(
-            (largest,), f"has {count} entries, over the limit of {MAX_ASSETS}; merge some"
-        )
-    elif scenarios > MAX_SCENARIOS:
-        yield Mistake(("scenarios",), f"has more than the limit of {MAX_SCENARIOS}; drop some")
-    elif steps <= MAX_STEPS and (size := steps * assets * max(scenarios, 1)) > MAX_SIZE:
-        yield Mistake(
-            ("scenarios" if scenarios > 1 else largest,),
-            f"steps × assets × scenarios is {size}, over the limit of {MAX_SIZE}; "
-            "use fewer, or longer steps",
-        )
-
-
-def _repeated_names(problem: Problem) -> Iterator[Mistake]:
-    for key in _NAMED:
-        names = [asset.name for asset in getattr(problem, key)]
-        for index, name in enumerate(names):
-            if name in names[:index]:
-                yield Mistake((key, index, "name"), "is used twice; give each its own name")
-
-
-def _stray_scenario_keys(problem: Problem) -> Iterator[Mistake]:
-    names = [group.name for group in problem.groups]
-    for index, scenario in enumerate(problem.scenarios):
-        for key, table in (
-            ("pv_available_kw", "pv"),
-            ("buy_price", "grid"),
-            ("sell_price", "grid"),
-        ):
-            if getattr(scenario, key) and not getattr(problem, table):
-                yield Mistake(("scenarios", index, key), f"needs a {table} table; add one")
-        for name in sorted(scenario.demand_kw.keys() - names):
-            at = ("scenarios", index, "demand_kw", name)
-            yield Mistake(at, f"is not a group; {suggest(name, names)}")

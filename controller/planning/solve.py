@@ -20,6 +20,11 @@ from controller.planning.rules import plan_by_rules
 
 log = logging.getLogger(__name__)
 
+_FINISHING_S = 2e-5
+"""For each unit of `_size`."""
+_LARGE = 20_000
+"""Above this size the rules go first, and show how slow this machine is."""
+
 
 def solve(
     problem: Problem, *, time_limit_s: float = 30, gap: float = 0.003, previous: Plan | None = None
@@ -31,11 +36,14 @@ def solve(
     began = time.monotonic()
     if problem.policy and problem.islanded:
         problem, _ = apply_policy(problem, problem.policy)
-    deadline = began + time_limit_s - _finishing_s(problem, time_limit_s)
+    deadline = began + time_limit_s - min(0.02 * time_limit_s, 0.5)
+    # Time is kept back to check and price the plan, or to make one by the rules.
+    by_rules = plan_by_rules(problem) if _size(problem) > _LARGE else None
+    deadline -= by_rules.seconds if by_rules else _FINISHING_S * _size(problem)
     method = _solve_outage if is_outage(problem) else solve_milp
     plan, bound = method(problem, gap, deadline, [previous] if previous else [])
-    if plan is None or not within_gap(plan.objective, bound, 0.1):
-        by_rules = plan_by_rules(problem)
+    if plan is None or not within_gap(plan.objective, bound, max(gap, 0.1)):
+        by_rules = by_rules or plan_by_rules(problem)
         plan = by_rules if plan is None or _beats(by_rules, plan) else plan
     proven = plan.status != "rules" and within_gap(plan.objective, bound, gap)
     return plan.model_copy(
@@ -117,8 +125,6 @@ def _beats(by_rules: Plan, found: Plan) -> bool:
     return no_worse and by_rules.objective < found.objective - 1e-6
 
 
-def _finishing_s(problem: Problem, time_limit_s: float) -> float:
-    """Time kept back to check and price the plan, or to make one by the rules."""
+def _size(problem: Problem) -> int:
     assets = problem.groups, problem.chargers, problem.generators, problem.customers
-    size = problem.steps * (10 + sum(map(len, assets))) * len(problem.probabilities)
-    return 2e-5 * size + min(0.02 * time_limit_s, 0.5)
+    return problem.steps * (10 + sum(map(len, assets))) * len(problem.probabilities)

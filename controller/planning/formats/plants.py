@@ -7,7 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from controller.planning.problem import MAX_ASSETS, MAX_STEPS, Problem
+from controller.planning.consistency import MAX_ASSETS, MAX_STEPS
+from controller.planning.problem import Problem
 from userinput import InputError, Mistake, Mistakes, Schema, validate
 
 _KW_PER_MW = 1000

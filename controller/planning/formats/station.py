@@ -9,7 +9,8 @@ from typing import Annotated, Any, Self
 import yaml
 from pydantic import Field, model_validator
 
-from controller.planning.problem import MAX_STEPS, Powers, Prices, Problem
+from controller.planning.consistency import MAX_STEPS
+from controller.planning.problem import Powers, Prices, Problem
 from controller.planning.ratings import Amount, Cost, Efficiency
 from userinput import InputError, Mistake, Mistakes, Schema, validate
 

@@ -15,7 +15,7 @@ from controller.planning.milp.relaxation import TOLERANCE, Relaxation
 
 _SETTINGS = {
     "misc/catchctrlc": False,
-    # Restarts and aggregation cuts take most of the time on these models, and close little.
+    # Restarts and late rounds of cuts cost these models more time than they save.
     "presolving/maxrestarts": 0,
     "separating/maxroundsroot": 15,
 }
@@ -68,10 +68,11 @@ class Tree:
             self._scip.setSolVal(start, on, float(values[column] > TOLERANCE))
         self._scip.addSol(start)
 
-    def search(self, gap: float, deadline: float, target: float = -math.inf) -> Outcome:
-        """Stops at the gap, at the deadline, or at a solution that costs `target` or less."""
+    def search(self, gap: float, deadline: float, target: float, nodes: int) -> Outcome:
+        """Stops at the gap, the deadline, so many nodes (-1: any), or a cost down to `target`."""
         scip = self._scip
         scip.setParam("limits/gap", gap)
+        scip.setParam("limits/nodes", nodes)
         scip.setParam("limits/time", min(max(deadline - time.monotonic(), 0), 1e9))
         if math.isfinite(target):
             scip.setParam("limits/primal", target)

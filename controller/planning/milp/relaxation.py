@@ -28,6 +28,7 @@ class Relaxation:
     """Solves again from the last basis whenever bounds or the objective change."""
 
     def __init__(self, program: Program) -> None:
+        began = time.monotonic()
         self.program = program
         self.rows = program.rows()
         self.gradient = np.zeros(program.size)
@@ -39,6 +40,7 @@ class Relaxation:
         lower, upper = self._bounds.lower.tolist(), self._bounds.upper.tolist()
         self._lp.addCols([[]] * program.size, None, lower, upper)
         self._lp.addRows(*self.rows)
+        self.setup_s = time.monotonic() - began
 
     def minimise(self, objective: Linear) -> None:
         gradient = self.program.gradient(objective)
@@ -74,7 +76,7 @@ class Relaxation:
         while solution and len((choices := self._choices(solution.values, whole)).lean):
             clearest = np.argsort(-np.abs(choices.lean - 0.5), kind="stable")
             good_enough = solution.objective + slack
-            for count in dict.fromkeys([max(len(clearest) // 2, 1), 1]):
+            for count in dict.fromkeys(max(len(clearest) // k, 1) for k in (2, 8, len(clearest))):
                 if step := self._mend(bounds, choices, clearest[:count], good_enough, deadline):
                     bounds, solution = step
                     break

@@ -6,13 +6,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from controller.planning.milp.algebra import Array, Indices, Linear
+from controller.planning.milp.algebra import Array, Indices, Linear, Mask
 from controller.planning.milp.branching import Tree
 from controller.planning.milp.program import Bounds, Solution
 from controller.planning.milp.relaxation import TOLERANCE, Relaxation, clashes
 
 Start = tuple[Indices, Array]
 """Some variables, and values worth trying for them."""
+
+_TREE_SETUPS = 15
+"""Setting SCIP up and freeing it cannot be interrupted, and take about this many LP set-ups."""
 
 
 def within_gap(objective: float, bound: float, gap: float) -> bool:
@@ -23,22 +26,30 @@ class Search:
     """The best solution of one objective within given bounds, and a true bound on it."""
 
     def __init__(
-        self, relaxation: Relaxation, objective: Linear, bounds: Bounds, gap: float
+        self, relaxation: Relaxation, objective: Linear, bounds: Bounds, whole: Mask, gap: float
     ) -> None:
         self.best: Solution | None = None
         self.bound = -math.inf
         self._relaxation, self._objective = relaxation, objective
-        self.bounds, self._gap = bounds, gap
-        program = relaxation.program
-        self.whole = program.integer | (program.rounded & (gap == 0))
+        self.bounds, self._whole, self._gap = bounds, whole, gap
         self._enforced: set[int] = set()
 
     @property
     def closed(self) -> bool:
         return self.best is not None and within_gap(self.best.objective, self.bound, self._gap)
 
-    def run(self, deadline: float, starts: Iterable[Start] = ()) -> None:
-        """Search until the gap is closed or time is up."""
+    def run(
+        self,
+        deadline: float,
+        starts: Iterable[Start] = (),
+        *,
+        nodes: int = -1,
+        may_give_up: bool = False,
+    ) -> None:
+        """Search until the gap is closed, or the time or the nodes are used up.
+
+        If it `may_give_up`, it does so when half the time has brought no solution.
+        """
         self._relaxation.minimise(self._objective)
         halfway = (time.monotonic() + deadline) / 2
         if root := self._relaxation.solve(self.bounds, deadline):
@@ -48,7 +59,10 @@ class Search:
         for columns, values in starts:
             if not self.closed:
                 self._dive(self.bounds.narrowed(columns, values, values), halfway)
-        while not self.closed and self._branch(deadline):
+        while may_give_up and not self.best:
+            if not self._branch(halfway, nodes) and not self.best:
+                return
+        while not self.closed and self._branch(deadline, nodes):
             pass
 
     @property
@@ -56,31 +70,31 @@ class Search:
         return self._gap * abs(self.bound) / 20 + TOLERANCE if math.isfinite(self.bound) else 0
 
     def _dive(self, bounds: Bounds, deadline: float) -> None:
-        found = self._relaxation.dive(bounds, self.whole, self._slack, deadline)
+        found = self._relaxation.dive(bounds, self._whole, self._slack, deadline)
         if found and (self.best is None or found.objective < self.best.objective):
             self.best = found
 
-    def _branch(self, deadline: float) -> bool:
+    def _branch(self, deadline: float, nodes: int) -> bool:
         """One run of SCIP. True if its answer showed that more exclusions need binaries."""
         began = time.monotonic()
-        if began >= deadline:
+        if began + _TREE_SETUPS * self._relaxation.setup_s >= deadline:
             return False
         exclusions = self._relaxation.program.exclusions
         enforced = [exclusions[index] for index in sorted(self._enforced)]
-        tree = Tree(self._relaxation, self.bounds, self.whole, enforced)
+        tree = Tree(self._relaxation, self.bounds, self._whole, enforced)
         if self.best:
             tree.start_from(self.best.values)
         # Reading the answer, freeing the tree and one more LP take about twice the set-up.
         reserve = 2 * (time.monotonic() - began) + 0.02 * (deadline - began)
         target = self.bound + self._gap * abs(self.bound) / (1 + self._gap)
-        values, bound = tree.search(self._gap, deadline - reserve, target)
+        values, bound = tree.search(self._gap, deadline - reserve, target, nodes)
         if self.best is None or bound < math.inf:
             self.bound = max(self.bound, bound)
         if values is None:
             return False
         broken = self._enforce_clashes(values)
         # SCIP's tolerance on a binary lets a little power through a switch that is off.
-        bounds = self._relaxation.decided(self.bounds, values, self.whole)
+        bounds = self._relaxation.decided(self.bounds, values, self._whole)
         for one, other in enforced:
             bounds = bounds.narrowed(np.where(values[one] < values[other], one, other), 0, 0)
         self._dive(bounds, deadline)
