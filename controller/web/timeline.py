@@ -75,6 +75,7 @@ def _step(planned: Planned, t: int) -> Row:
     if plan.battery and problem.battery:
         before_kwh = plan.battery.energy_kwh[t - 1] if t else problem.battery.energy_kwh
         row["energy_kwh"] = (before_kwh + plan.battery.energy_kwh[t]) / 2
+        row["reserve_kwh"] = problem.battery.final_min_kwh or problem.battery.reserve_kwh
         row["battery_kw"] = plan.battery.discharge_kw[t] - plan.battery.charge_kw[t]
     if grid := problem.grid:
         row["buy_price"] = grid.buy_price[t]

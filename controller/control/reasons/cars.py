@@ -1,5 +1,7 @@
 """Why each car charges or waits."""
 
+import math
+
 from controller.control.reasons.scene import Ahead, Scene, kw, kwh, opening
 from controller.control.situation import Car
 from controller.planning.plan import ChargerPlan
@@ -20,8 +22,7 @@ def car_reason(scene: Scene, charger: SiteCharger) -> str:
 def _decision(scene: Scene, charger: SiteCharger, car: Car) -> str:
     name, ahead = charger.name, scene.ahead
     amps = scene.setpoints.chargers_amps.get(name, 0)
-    # A car may take less than it is offered, and takes some seconds to follow.
-    doing = f"may take {kw(amps * charger.volts * car.phases / 1000)}" if amps else "waits"
+    doing = _doing(amps * charger.volts * car.phases / 1000, scene.now.chargers[name].power_kw)
     if car.mode == "pause":
         return "is paused because an operator asked for it"
     if car.full:
@@ -43,6 +44,14 @@ def _decision(scene: Scene, charger: SiteCharger, car: Car) -> str:
     return "waits for its plan"
 
 
+def _doing(offered_kw: float, drawn_kw: float) -> str:
+    """A car may take less than it is offered, and takes some seconds to follow."""
+    if not offered_kw:
+        return "waits"
+    follows = math.isclose(drawn_kw, offered_kw, rel_tol=0.1)
+    return f"charges at {kw(drawn_kw)}" if follows else f"is offered {kw(offered_kw)}"
+
+
 def _by_plan(scene: Scene, ahead: Ahead, name: str, car: Car, charging: str | None) -> str:
     plan = ahead.planned.plan.chargers.get(name)
     start = ahead.first(lambda step: plan.kw[step]) if plan else None
@@ -50,7 +59,7 @@ def _by_plan(scene: Scene, ahead: Ahead, name: str, car: Car, charging: str | No
         if charging:
             return charging
         if scene.now.islanded:
-            return "waits: the outage plan has no energy to spare for it"
+            return "waits: the outage plan has nothing to spare for it"
         return f"waits: the plan has no charge for it {scene.until(ahead, None)}"
     outcome = _outcome(scene, ahead, name, car)
     if charging:
@@ -79,7 +88,7 @@ def _source(scene: Scene, ahead: Ahead, plan: ChargerPlan) -> str:
     if _is_mostly(plan.from_pv_kw, plan, ahead.t):
         return " while the sun covers most of it"
     if _is_mostly(plan.from_grid_kw, plan, ahead.t):
-        return f" at {scene.price(scene.report.buy_price)}"
+        return f" for {scene.price(scene.report.buy_price)}"
     return ""
 
 

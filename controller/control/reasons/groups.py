@@ -10,6 +10,8 @@ from controller.site.power import most_supply_kw
 from controller.site.site import Site
 
 MOST_NAMED = 2
+UNRATIONED = 0.9
+"""Every outage plan holds a little of the battery's power back; a ration is below this share."""
 
 
 def group_reason(scene: Scene, group: SiteGroup) -> str:
@@ -103,12 +105,8 @@ def _cause(scene: Scene, ahead: Ahead, group: Group, spell: range) -> str:
     problem = ahead.planned.problem
     if problem.steps_held_off(group) >= spell.stop:
         return " because its minimum off time is not over"
-    if (spare_kw := _spare_kw(scene.site, ahead)) < (demand_kw := group.demand_kw[ahead.t]):
-        if problem.battery and _is_rationed(scene, ahead):
-            ration = kw(problem.battery.max_discharge_kw)
-            return f" because the battery is rationed to {ration}, to make it last"
-        spare = f"only {kw(spare_kw)}" if spare_kw >= NOTICEABLE_KW else "nothing"
-        return f" because it needs {kw(demand_kw)}, and the supply has {spare} to spare"
+    if shortage := _short_of_power(scene.site, ahead, group.demand_kw[ahead.t]):
+        return f" because {shortage}"
     if problem.islanded and (battery := problem.battery):
         levels_kwh = _levels_if_served(scene.site, ahead, group, spell)
         if (kept_kwh := battery.final_min_kwh or 0) > max(levels_kwh[-1], battery.min_kwh):
@@ -119,24 +117,27 @@ def _cause(scene: Scene, ahead: Ahead, group: Group, spell: range) -> str:
     return ", by the plan"
 
 
-def _spare_kw(site: Site, ahead: Ahead) -> float:
+def _short_of_power(site: Site, ahead: Ahead, demand_kw: float) -> str | None:
+    battery = ahead.planned.problem.battery
+    allowed_kw = battery.max_discharge_kw if battery else 0
+    if (spare_kw := _spare_kw(site, ahead, allowed_kw)) >= demand_kw:
+        return None
+    if battery and site.battery and ahead.planned.policy == "conserve":
+        unrationed_kw = UNRATIONED * site.battery.max_discharge_kw
+        if _spare_kw(site, ahead, unrationed_kw) >= demand_kw:
+            return f"the battery is rationed to {kw(allowed_kw)}, to make it last"
+    spare = f"only {kw(spare_kw)}" if spare_kw >= NOTICEABLE_KW else "nothing"
+    return f"it needs {kw(demand_kw)}, and the supply has {spare} to spare"
+
+
+def _spare_kw(site: Site, ahead: Ahead, discharge_kw: float) -> float:
     """The power that the plan could still give to a group in this step, were the cars to stop."""
     problem, plan, t = ahead.planned.problem, ahead.planned.plan, ahead.t
-    pv_kw = problem.pv.available_kw[t] if problem.pv else 0
-    most_kw = most_supply_kw(
-        site, pv_kw, problem.battery.max_discharge_kw if problem.battery else 0
-    )
+    most_kw = most_supply_kw(site, problem.pv.available_kw[t] if problem.pv else 0, discharge_kw)
     most_kw += problem.live_grid.import_limit_kw if problem.live_grid else 0
     most_kw += sum(g.max_kw for g in problem.generators if problem.may_run(g))
     served_kw = sum(g.demand_kw[t] for g in problem.groups if not plan.groups[g.name].shed[t])
     return most_kw - served_kw - sum(c.served_kw[t] for c in plan.customers.values())
-
-
-def _is_rationed(scene: Scene, ahead: Ahead) -> bool:
-    rated, planned = scene.site.battery, ahead.planned.problem.battery
-    # Every outage plan holds a little power back; a ration is well below that.
-    lowered = rated and planned and planned.max_discharge_kw < 0.9 * rated.max_discharge_kw
-    return ahead.planned.policy == "conserve" and bool(lowered)
 
 
 def _levels_if_served(site: Site, ahead: Ahead, group: Group, spell: range) -> list[float]:

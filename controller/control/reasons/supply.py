@@ -22,7 +22,10 @@ def battery_reason(scene: Scene, battery: SiteBattery) -> str:
         return "The battery is full."
     else:
         doing, why = "rests", _why_it_rests(scene, battery, energy_kwh)
-    if overruled := scene.setpoints.overruled.get("battery"):
+    rating_kw = battery.max_discharge_kw if power_kw > 0 else battery.max_charge_kw
+    if abs(power_kw) >= max(NEARLY * rating_kw, NOTICEABLE_KW):
+        doing += " (all that it can)"
+    elif overruled := scene.setpoints.overruled.get("battery"):
         why = f" because {overruled}"
     return f"The battery {doing}{why}."
 
@@ -34,7 +37,7 @@ def pv_reason(scene: Scene) -> str:
         return "The PV cannot be read."
     if now.islanded:
         if now.pv_curtailed or limit_kw is not None:
-            return "PV is held to what the site and the battery take, since none can be exported."
+            return "PV gives no more than the site can use or store, since none can be exported."
     elif limit_kw is not None and report.buy_price < 0:
         return (
             f"PV is held to {kw(limit_kw)}, since importing earns {scene.price(-report.buy_price)}."
@@ -81,7 +84,7 @@ def _why_it_gives(scene: Scene, grid_kw: float) -> str:
     if grid_kw >= NEARLY * limit_kw:
         return f" to keep the import within {kw(limit_kw)}"
     if not (ahead and (plan := ahead.planned.plan.grid)):
-        return " to cover what the PV does not"
+        return " to cover the site's own load"
     if grid_kw <= -NOTICEABLE_KW and plan.export_kw[ahead.t] >= NOTICEABLE_KW:
         return f" while exports earn {scene.price(scene.report.sell_price)}"
     peak_kw = max(plan.import_kw)

@@ -6,6 +6,7 @@ import { epoch, html, number, price, show } from "./text.js";
 const HOUR_S = 3600;
 const SPANS_S = { near: 3 * HOUR_S, day: 24 * HOUR_S };
 const FONT = "12px system-ui, sans-serif";
+const STEPS = uPlot.paths.stepped({ align: 1 });
 const box = document.getElementById("charts");
 
 let view = null;
@@ -16,14 +17,16 @@ let chosenSpan = null;
 const colour = (name) => getComputedStyle(box).getPropertyValue(`--${name}`).trim();
 const span = () => chosenSpan ?? (view.state.mode === "island" ? "near" : "day");
 
-/** A line with `band` has the forecast's low and high columns drawn round it. */
+/** A line with a `band` has the forecast's low and high columns drawn round it. */
 function layouts({ site, state }) {
-  const power = [
+  const forecast = [
     site.has_pv && { key: "pv_kw", label: "PV", tone: "pv", band: "pv" },
     { key: "load_kw", label: "Load", tone: "load", band: "load" },
-    site.chargers.length && { key: "cars_kw", label: "Cars", tone: "cars" },
-    { key: "grid_kw", label: "Grid", tone: "grid" },
-    site.battery && { key: "battery_kw", label: "Battery", tone: "battery" },
+    site.chargers.length && { key: "cars_kw", label: "Cars", tone: "cars", filled: true },
+  ];
+  const steered = [
+    { key: "grid_kw", label: "Grid", tone: "grid", filled: true },
+    site.battery && { key: "battery_kw", label: "Battery", tone: "battery", filled: true },
     site.generators.length && { key: "generators_kw", label: "Generator", tone: "generators" },
   ];
   const stored = [
@@ -34,41 +37,48 @@ function layouts({ site, state }) {
     { key: "buy_price", label: "Buy", tone: "grid", filled: true },
     { key: "sell_price", label: "Sell", tone: "muted" },
   ];
+  const chart = (title, height, lines, more) =>
+    ({ title, height, lines: lines.filter(Boolean), spell: number, stepped: true, ...more });
+  const top = site.battery?.capacity_kwh;
   return [
-    { title: "Power, kW", height: 230, lines: power.filter(Boolean), spell: number, leads: true },
-    site.battery && {
-      title: "Battery, kWh", height: 104, lines: stored, spell: number, top: site.battery.capacity_kwh,
-    },
-    { title: `Price, ${state.currency}/kWh`, height: 104, lines: prices, spell: price, stepped: true },
+    chart("Sun and demand, kW", 176, forecast, { first: true, timed: true }),
+    chart("Supply, kW", 110, steered),
+    site.battery && chart("Battery, kWh", 76, stored, { stepped: false, top }),
+    chart(`Price, ${state.currency}/kWh`, 92, prices, { spell: price, timed: true }),
   ].filter(Boolean);
 }
 
+/** The measurements, with the bands and the reserve of the plan's present step. */
 function present() {
-  const { state } = view;
+  const { state, timeline, now } = view;
   return {
+    reserve_kwh: state.reserve_kwh,
+    ...timeline.ahead.find((row) => row.end_s > now),
     ...powers(state),
     energy_kwh: state.battery_kwh,
-    reserve_kwh: state.reserve_kwh,
     buy_price: state.buy_price_per_kwh,
     sell_price: state.sell_price_per_kwh,
+    x: now,
   };
 }
 
-/** Means stand in the middle of their interval, steps at its start; a hole breaks the lines. */
+/** A step starts with its interval, a level stands in the middle, and a hole breaks the lines. */
 function points(stepped) {
-  const { timeline, now, state } = view;
+  const { timeline, now } = view;
   const placed = (row) => ({ ...row, x: stepped ? row.start_s : (row.start_s + row.end_s) / 2 });
+  const measured = Object.entries(present()).filter(([key]) => !/_(low|high)_|reserve/.test(key));
   const past = timeline.past.flatMap((row, n) => {
-    const joined = (timeline.past[n + 1]?.start_s ?? now - (row.end_s - row.start_s)) <= row.end_s;
-    return joined ? [placed(row)] : [placed(row), { x: row.end_s }];
+    const next = timeline.past[n + 1];
+    const unfinished = !next && now - row.end_s <= row.end_s - row.start_s;
+    // The interval in progress has no mean yet, so the present readings stand in for it.
+    if (unfinished && stepped) return [placed(row), { ...Object.fromEntries(measured), x: row.end_s }];
+    return unfinished || next?.start_s === row.end_s ? [placed(row)] : [placed(row), { x: row.end_s }];
   });
-  const ahead = timeline.ahead.map((row) => ({ ...placed(row), reserve_kwh: state.reserve_kwh }));
-  const current = ahead.find((row) => row.end_s > now);
-  const closing = stepped ? ahead.slice(-1).map((row) => ({ ...row, x: row.end_s })) : [];
+  const closing = timeline.ahead.slice(-1).map((row) => ({ ...row, x: row.end_s }));
   return [
     ...past.filter((point) => point.x < now),
-    { ...current, ...present(), x: now },
-    ...[...ahead, ...closing].filter((point) => point.x > now),
+    present(),
+    ...[...timeline.ahead.map(placed), ...closing].filter((point) => point.x > now),
   ];
 }
 
@@ -117,10 +127,10 @@ function seriesOf(line, layout) {
     label: line.label,
     stroke: colour(line.tone),
     fill: line.filled ? `${colour(line.tone)}22` : undefined,
-    width: line.dash ? 1 : 1.75,
+    width: line.dash ? 1 : 1.5,
     dash: line.dash,
     points: { show: false },
-    paths: layout.stepped ? uPlot.paths.stepped({ align: 1 }) : undefined,
+    paths: layout.stepped ? STEPS : undefined,
     value: (plot, value, series, index) => layout.spell(index == null ? present()[line.key] : value),
   };
 }
@@ -130,10 +140,13 @@ function axesOf(layout) {
   const axis = { stroke: colour("muted"), font: FONT, grid, ticks: { show: false } };
   const tick = (at) => (view.clock.time(at) === "00:00" ? view.clock.day(at) : view.clock.time(at));
   const incrs = [0.25, 0.5, 1, 2, 3, 6, 12, 24].map((hours) => hours * HOUR_S);
+  const labels = layout.timed
+    ? { size: 24, values: (plot, ticks) => ticks.map(tick) }
+    : { size: 6, values: () => [] };
   const signed = (value) => String(value).replace("-", "−");
   return [
-    { ...axis, size: 26, space: 64, incrs, values: (plot, ticks) => ticks.map(tick) },
-    { ...axis, size: 40, space: layout.leads ? 32 : 20, values: (plot, ticks) => ticks.map(signed) },
+    { ...axis, ...labels, space: 64, incrs },
+    { ...axis, size: 40, space: layout.first ? 30 : 20, values: (plot, ticks) => ticks.map(signed) },
   ];
 }
 
@@ -141,16 +154,16 @@ function build(layout) {
   const { lines } = layout;
   const banded = lines.filter((line) => line.band);
   const edges = banded.flatMap(({ band }) => [`${band}_high_kw`, `${band}_low_kw`]);
-  const edge = { class: "edge", width: 0, points: { show: false } };
+  const edge = { class: "edge", width: 0, points: { show: false }, paths: STEPS };
   const withZero = (plot, low, high) =>
     layout.top ? [0, layout.top] : uPlot.rangeNum(Math.min(low, 0), Math.max(high, 0.1), 0.1, true);
   const figure = html("figure", html("figcaption", layout.title));
   box.append(figure);
-  const when = (plot, at) => (at == null ? "now" : view.clock.near(at, view.now));
+  const when = (plot, at) => (at == null ? "" : view.clock.near(at, view.now));
   const plot = new uPlot({
     width: box.clientWidth,
     height: layout.height,
-    padding: [layout.leads ? 16 : 8, 8, 0, 0],
+    padding: [layout.first ? 16 : 8, 8, 0, 0],
     tzDate: (at) => uPlot.tzDate(new Date(at * 1000), view.clock.timeZone),
     scales: { x: { range: timeRange }, y: { range: withZero } },
     axes: axesOf(layout),
@@ -163,9 +176,9 @@ function build(layout) {
       series: [1, 2].map((side) => lines.length + 2 * n + side),
       fill: `${colour(line.tone)}2e`,
     })),
-    legend: { mount: (plot, legend) => figure.append(legend), markers: { fill: (p, n) => p.series[n].stroke?.() } },
+    legend: { mount: (plot, legend) => figure.append(legend) },
     cursor: { y: false, drag: { x: false }, points: { show: false }, sync: { key: "time" } },
-    hooks: { drawClear: [drawBackdrop], draw: [(plot) => drawNow(plot, layout.leads)] },
+    hooks: { drawClear: [drawBackdrop], draw: [(plot) => drawNow(plot, layout.first)] },
   }, [], figure);
   return { plot, stepped: layout.stepped, keys: ["x", ...lines.map((line) => line.key), ...edges] };
 }
@@ -173,7 +186,8 @@ function build(layout) {
 function note() {
   const estimated = view.plan?.prices_estimated_from;
   return [
-    "Positive is import and discharge. Bands are the forecast's 10th to 90th percentile; red is an outage.",
+    "Bands are the forecast, from its 10th to its 90th percentile. Supply below zero is export or ",
+    "charging. Red marks an outage.",
     !view.plan && " There is no plan ahead while the site runs on plain rules.",
     estimated && ` Prices from ${view.clock.near(epoch(estimated), view.now)} are estimates.`,
   ];

@@ -122,9 +122,9 @@ export function showFlows(view) {
     return svg(
       "g",
       { class: `node ${node.down ? "bad" : node.kind}`, "data-node": node.kind },
+      wire(node, ...ends, largestKw),
       dial(node, x, y),
       label(node, x + (isLeft ? -1 : 1) * (RADIUS + 9), y, isLeft ? "end" : "start"),
-      wire(node, ...ends, largestKw),
     );
   });
   show("flows", svg(

@@ -28,6 +28,7 @@ function modeOf(state) {
 export function showHeader({ site, state, alarms, clock, now }) {
   const count = Object.keys(alarms).length;
   document.title = `${site.name} · ${modeOf(state)[1]} · gridwarden`;
+  const zone = html("span.zone", ` · ${site.timezone}`);
   show("name", site.name);
   show(
     "mode",
@@ -35,7 +36,7 @@ export function showHeader({ site, state, alarms, clock, now }) {
     pill(RUNGS[state.rung]),
     pill(count ? ["bad", counted(count, "alarm")] : ["idle", "No alarms"]),
   );
-  show("clock", html("b", clock.time(now)), html("small", `${clock.date(now)} · ${site.timezone}`));
+  show("clock", html("b", clock.time(now)), html("small", clock.date(now), zone));
 }
 
 export function showAlarms({ state, alarms }) {
@@ -67,7 +68,7 @@ function planFacts({ plan, clock, now }) {
   const horizon = minutes(plan.steps * plan.step_minutes);
   return {
     Horizon: `${horizon} from ${clock.near(epoch(plan.start), now)}, in ${plan.step_minutes} min steps`,
-    Gap: plan.gap != null && `at most ${number(100 * plan.gap, 2)} % from the best`,
+    Gap: plan.gap != null && `within ${Math.max(100 * plan.gap, 0.01).toFixed(2)} % of the best possible`,
     Policy: plan.policy,
     Forecast: plan.forecast_sources.join(", "),
   };

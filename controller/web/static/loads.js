@@ -15,7 +15,7 @@ function bar(share, tone) {
 /** The rest of the plan from left to right, filled where the group is on. */
 function strip({ timeline, now }, name) {
   const first = timeline.ahead.findIndex((step) => step.end_s > now);
-  if (first < 0) return null;
+  if (first < 0 || !Object.hasOwn(timeline.groups_on, name)) return null;
   const steps = timeline.groups_on[name].slice(first);
   const d = `M0 1${steps.map((on, n) => `V${on ? 0 : 1}H${n + 1}`).join("")}V1z`;
   const box = { viewBox: `0 0 ${steps.length} 1`, preserveAspectRatio: "none" };

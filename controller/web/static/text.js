@@ -52,7 +52,7 @@ export const price = (value) => number(value, 3).replace(/(\.\d\d)0$/, "$1");
 export function minutes(value) {
   const whole = Math.round(value);
   if (whole < 60) return `${whole} min`;
-  return `${Math.floor(whole / 60)} h ${String(whole % 60).padStart(2, "0")}`;
+  return `${Math.floor(whole / 60)} h ${String(whole % 60).padStart(2, "0")}`.replace(/ 00$/, "");
 }
 
 export function age(seconds) {
