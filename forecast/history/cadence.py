@@ -63,9 +63,11 @@ def _steps_in_force(gaps_s: Floats) -> Floats:
     """For each time, the step of the latest steady run: markets and meters change theirs."""
     starts = np.flatnonzero(np.diff(gaps_s, prepend=np.nan) != 0)
     run_lengths = np.diff(starts, append=len(gaps_s))
-    commonest_s = most_common(gaps_s)
+    # Where many rows are missing, the commonest gap may be two steps.
+    finest = np.mean(gaps_s == gaps_s.min()) >= 0.2 and not (gaps_s % gaps_s.min()).any()
+    base_s = gaps_s.min() if finest else most_common(gaps_s)
     run_gaps_s = gaps_s[starts]
-    steady = ((run_lengths >= _STEADY_RUN) & (run_gaps_s <= HOUR_S)) | (run_gaps_s == commonest_s)
+    steady = ((run_lengths >= _STEADY_RUN) & (run_gaps_s <= HOUR_S)) | (run_gaps_s == base_s)
     # A lone missing quarter hour must not pass for the hourly step of another part of the file.
     if (run_lengths[steady] >= _STEADY_RUN).any() and np.ptp(run_gaps_s[steady]):
         steady &= run_lengths >= 3

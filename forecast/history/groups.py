@@ -7,6 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from forecast.history import words
+from forecast.history.cadence import cadence
 from forecast.history.common import MAX_COLUMNS, MAX_SERIES, Ints, Unreadable, quoted
 from forecast.history.numbers import is_number
 from forecast.history.table import Column
@@ -39,15 +40,9 @@ def find_layout(columns: list[Column], times: Times, notes: list[str]) -> Layout
     numeric = [column for column in others if _holds_readings(column)]
     generic = [column for column in numeric if column.is_called(words.VALUE)]
     free = [c for c in others if c not in numeric or (len(numeric) > 1 and _could_be_id(c))]
-    keys = [c for c in free if _names_series(c, bool(generic))]
-    codes = _codes([*keys, *([unit_column] if unit_column else [])], len(times.clock_s))
-    instants = np.unique(times.wall_s - np.nan_to_num(times.offset_s), return_inverse=True)[1]
-    while key := _separating([c for c in free if c not in keys], codes, instants):
-        keys.append(key)
-        codes = _codes([*keys, *([unit_column] if unit_column else [])], len(codes))
-    if keys and generic:
-        keys += [c for c in free if c not in keys and _describes(c, keys, codes)]
-    keys.sort(key=columns.index)
+    units = [unit_column] if unit_column else []
+    keys = sorted(_keys(free, units, times, bool(generic)), key=columns.index)
+    codes = _codes(keys + units, len(times.clock_s))
     if (codes.max() + 1) * len(numeric) > MAX_COLUMNS:
         raise Unreadable(f"more than the limit of {MAX_SERIES} series. Export fewer")
     if codes.max():
@@ -62,6 +57,22 @@ def find_layout(columns: list[Column], times: Times, notes: list[str]) -> Layout
     if unread := [c.label for c in others if c not in readings and c not in keys]:
         notes.append(f"Left out, as they hold no numbers: {', '.join(map(quoted, unread))}.")
     return Layout(groups, readings, generic or _beside(unit_column, columns, readings))
+
+
+def _keys(free: list[Column], units: list[Column], times: Times, generic: bool) -> list[Column]:
+    """The columns whose cells name the series."""
+    moments_s = times.wall_s - np.nan_to_num(times.offset_s)
+    distinct_s, instants = np.unique(moments_s, return_inverse=True)
+    keys = [column for column in free if _names_series(column, generic)]
+    if free and not keys and len(distinct_s) > 1 and not cadence(distinct_s).regular:
+        keys = [column for column in free if _takes_turns(column, instants, generic)][:1]
+    codes = _codes(keys + units, len(instants))
+    while key := _separating([column for column in free if column not in keys], codes, instants):
+        keys.append(key)
+        codes = _codes(keys + units, len(codes))
+    if keys and generic:
+        keys += [c for c in free if c not in keys and _describes(c, keys, codes)]
+    return keys
 
 
 def _beside(unit: Column | None, columns: list[Column], readings: list[Column]) -> list[Column]:
@@ -107,6 +118,15 @@ def _names_series(column: Column, beside_generic: bool) -> bool:
     if column.is_called(words.ENTITY):
         return beside_generic or len(set(column.cells)) > 1
     return beside_generic and all("w" in cell.lower() and stated_unit(cell) for cell in filled)
+
+
+def _takes_turns(column: Column, instants: Ints, beside_generic: bool) -> bool:
+    """Among irregular times: labels beside a bare value, or blocks that each start time again."""
+    own = _codes([column], len(instants))
+    if words.FLAG.within(column.label) or not 0 < own.max() < len(own) / 2:
+        return False
+    turns, forward = np.diff(own) != 0, np.diff(instants) > 0
+    return beside_generic or bool(np.array_equal(turns, forward) or np.array_equal(turns, ~forward))
 
 
 def _describes(column: Column, keys: list[Column], codes: Ints) -> bool:

@@ -56,6 +56,8 @@ def evident_mark(cells: Iterable[str]) -> str | None:
 
 def assumed_mark(cells: Sequence[str], lines: Ints, delimiter: str) -> str:
     """The decimal mark of a file whose only marks are in numbers such as `1.234`."""
+    if not any("." in cell or "," in cell for cell in cells):
+        return "."
     digits = [found["digits"] if (found := _NUMBER.fullmatch(cell)) else "" for cell in cells]
     marked = [row for row, text in enumerate(digits) if _EITHER_WAY.fullmatch(text)]
     if not marked:

@@ -139,7 +139,9 @@ def _from_starts(readings: Readings, kind: Kind, convention: Convention) -> Span
 
 
 def _longest_silence_s(beat: Cadence, convention: Convention) -> float:
-    return 6.0 * HOUR_S if convention.change_log_until_s and not beat.regular else 0.0
+    """Hourly rows in a log of changes are its statistics, where a missing row is a gap."""
+    statistics = beat.regular and beat.step_s >= HOUR_S
+    return 6.0 * HOUR_S if convention.change_log_until_s and not statistics else 0.0
 
 
 def _between_readings(readings: Readings, convention: Convention, notes: list[str]) -> Spans:

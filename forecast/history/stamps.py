@@ -42,6 +42,7 @@ _TIME_OF_DAY = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _RANGE_MARK = re.compile(r"\s(?:[-–—~]|to|bis|à|a|tot)\s|[–~]|(?<=\d)-(?=\d\d?:)|/(?=\d{4}-)")
+_DIGITS, _PAIRS = re.compile(r"\d+"), re.compile(r"\d\d")
 _HOUR_RANGE = re.compile(r"([01]\d|2[0-3])h?\s?[-–]\s?([01]\d|2[0-4])h?")
 
 # Abbreviations that mean one thing the world over. Others are left to the file's zone.
@@ -118,14 +119,13 @@ def clock_s(clock: str) -> float:
     """Seconds since midnight, or NaN. A day's last hour may end at 24:00, or 25:00 in autumn."""
     if not clock:
         return 0.0
-    parts = re.findall(r"\d\d" if clock.isdigit() else r"\d+", clock)
+    parts = (_PAIRS if clock.isdigit() else _DIGITS).findall(clock)
     hour, minute, second, fraction = (*parts, "0", "0", "0")[:4]
-    hours = int(hour)
-    if half := re.search("[ap]", clock.lower()):
-        hours = hours % 12 + 12 * (half[0] == "p" or hours > 12)
-    seconds = hours * HOUR_S + int(minute) * MINUTE_S + float(f"{second}.{fraction}")
-    valid = int(minute) < 60 and int(second) <= 60 and seconds <= DAY_S + HOUR_S
-    return seconds if valid else float("nan")
+    hours, minutes, seconds = int(hour), int(minute), float(f"{second}.{fraction}")
+    if not clock[-1].isdigit():
+        hours = hours % 12 + 12 * ("p" in clock.lower() or hours > 12)
+    total_s = hours * HOUR_S + minutes * MINUTE_S + seconds
+    return total_s if minutes < 60 and seconds < 61 and total_s <= DAY_S + HOUR_S else float("nan")
 
 
 @functools.lru_cache(maxsize=256)

@@ -1,6 +1,5 @@
 """Stage 4: the columns that tell the time, read as one wall-clock time for each row."""
 
-import math
 import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -79,10 +78,12 @@ def read_times(
     variety = {moment: moment.variety() for moment in moments}
     moments = [moment for moment in moments if variety[moment] > max(variety.values()) / 2]
     main = max(moments, key=_merit)
-    dates, clocks = _stamps(main)
-    _check_stamps(main, dates, clocks, table)
-    order = date_order([stamp.date for stamp in dates], table.lines, main.heading, order, notes)
-    times = _with_offset_column(_times(main, dates, clocks, order, table.title), rest)
+    dates, clocks_s, offsets_s = _parts(main)
+    _check_parts(main, dates, clocks_s, table)
+    order = date_order(dates, table.lines, main.heading, order, notes)
+    zone = zone_in(main.heading) or _zone_in_title(table.title)
+    offsets_s = _offsets_beside(rest, offsets_s)
+    times = Times(main.heading, main.is_end, midnights_s(dates, order), clocks_s, offsets_s, zone)
     if not times.clock_s.any():
         numbered, rest = _with_period_numbers(times, rest, table)
         if numbered:
@@ -92,7 +93,7 @@ def read_times(
         end = max(
             ends, key=lambda end: (zone_in(end.heading) == zone_in(main.heading), _merit(end))
         )
-        times = replace(times, length_s=_lengths(times, _times(end, *_stamps(end), order, [])))
+        times = replace(times, length_s=_lengths(times, end, order))
     return times, rest
 
 
@@ -120,7 +121,7 @@ def _shape(column: Column) -> Stamp | None:
     """The fullest of the column's stamps, if it is a column of stamps."""
     filled = column.filled_sample()
     stamps = [stamp for stamp in map(split_stamp, filled) if stamp]
-    if len(stamps) <= len(filled) / 2:
+    if len(stamps) <= len(filled) / 2 or words.EVENT.within(column.label):
         return None
     return max(stamps, key=lambda stamp: sum(map(bool, stamp)))
 
@@ -144,42 +145,36 @@ def _merit(moment: _Moment) -> tuple[bool, bool, bool]:
     return bool(shape.clock), not moment.is_end, exact
 
 
-def _with_offset_column(times: Times, rest: list[Column]) -> Times:
-    for column in rest:
-        if column.is_called(words.ZONE) and np.isnan(times.offset_s).all():
-            return replace(times, offset_s=np.array([offset_s(cell) for cell in column.cells]))
-    return times
+def _offsets_beside(columns: list[Column], own_s: Floats) -> Floats:
+    for column in columns:
+        if column.is_called(words.ZONE) and np.isnan(own_s).all():
+            return np.array([offset_s(cell) for cell in column.cells])
+    return own_s
 
 
-def _stamps(moment: _Moment) -> tuple[list[Stamp], list[Stamp]]:
-    """The stamps that give each row's date, and those that give its time of day."""
-    dates = [split_stamp(cell) or _NO_STAMP for cell in moment.dates.cells]
-    if moment.clocks is None:
-        return dates, dates
-    return dates, [split_stamp(cell) or _NO_STAMP for cell in moment.clocks.cells]
+def _parts(moment: _Moment) -> tuple[list[str], Floats, Floats]:
+    """Each row's date as written, its time of day and its offset."""
+    dates = clocks = [split_stamp(cell) or _NO_STAMP for cell in moment.dates.cells]
+    if moment.clocks:
+        clocks = [split_stamp(cell) or _NO_STAMP for cell in moment.clocks.cells]
+    return (
+        [stamp.date for stamp in dates],
+        np.array([clock_s(stamp.clock) for stamp in clocks]),
+        np.array([offset_s(stamp.zone) for stamp in clocks]),
+    )
 
 
-def _check_stamps(moment: _Moment, dates: list[Stamp], clocks: list[Stamp], table: Table) -> None:
-    for row, (date, clock) in enumerate(zip(dates, clocks, strict=True)):
-        if not date.date or math.isnan(clock_s(clock.clock)):
-            column = (moment.clocks if date.date else None) or moment.dates
-            raise Unreadable(
-                f"{quoted(column.cells[row])} under {quoted(column.label)} is no valid time. "
-                "Correct it or delete the row",
-                table.lines[row],
-            )
-
-
-def _times(
-    moment: _Moment, dates: list[Stamp], clocks: list[Stamp], order: DateOrder, title: list[str]
-) -> Times:
-    return Times(
-        heading=moment.heading,
-        is_end=moment.is_end,
-        midnight_s=midnights_s([stamp.date for stamp in dates], order),
-        clock_s=np.array([clock_s(stamp.clock) for stamp in clocks]),
-        offset_s=np.array([offset_s(stamp.zone) for stamp in clocks]),
-        zone=zone_in(moment.heading) or _zone_in_title(title),
+def _check_parts(moment: _Moment, dates: list[str], clocks_s: Floats, table: Table) -> None:
+    if "" in dates:
+        column, row = moment.dates, dates.index("")
+    elif np.isnan(clocks_s).any():
+        column, row = moment.clocks or moment.dates, int(np.isnan(clocks_s).argmax())
+    else:
+        return
+    raise Unreadable(
+        f"{quoted(column.cells[row])} under {quoted(column.label)} is no valid time. "
+        "Correct it or delete the row",
+        table.lines[row],
     )
 
 
@@ -191,9 +186,11 @@ def _zone_in_title(title: list[str]) -> tzinfo | None:
     return None
 
 
-def _lengths(start: Times, end: Times) -> Floats | None:
-    lengths = end.wall_s - start.wall_s - np.nan_to_num(end.offset_s - start.offset_s)
-    lengths[(lengths <= 0) & (end.clock_s == 0)] += DAY_S
+def _lengths(start: Times, end: _Moment, order: DateOrder) -> Floats | None:
+    dates, clocks_s, offsets_s = _parts(end)
+    lengths = midnights_s(dates, order) + clocks_s - start.wall_s
+    lengths -= np.nan_to_num(offsets_s - start.offset_s)
+    lengths[(lengths <= 0) & (clocks_s == 0)] += DAY_S
     # Ends such as 00:14 and 00:14:59 mean "up to 00:15".
     lengths += np.where(lengths % MINUTE_S == 59, 1, np.where(lengths % 300 == 240, MINUTE_S, 0))
     known = lengths > 0

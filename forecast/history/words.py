@@ -38,6 +38,7 @@ END_IN_TITLE = Words(
     "interval_end* period_end* hour_ending end_of_(the_)?(interval|period) intervallende "
     "fin_de_pas courbe_de_charge"
 )
+EVENT = Words("(peak|max|min)_time time_of_(peak|max|min) sunrise sunset")
 ZONE = Words("tz (time_?)?zone zeitzone (utc_)?offset fuso")
 CLOCK = Words("uhrzeit (start|end|local)_time hhmm klo")
 CHANGE_LOG = Words("last_changed last_updated")
@@ -57,7 +58,7 @@ VALUE = Words(
 )
 ENTITY = Words(
     "entity entity_id statistic_id metadata_id sensor sensor_id name series metric measurement "
-    "field variable channel register read_type item topic parameter signal datapoint obis "
+    "field variable channel register read_type item topic parameter datapoint obis "
     "obis_code device device_id"
 )
 UNIT = Words("units? uom unit_of_measure(ment)? *einheit eenheid unite unidade? unita enhet")

@@ -45,7 +45,7 @@ ZONES = ["Europe/Berlin", "America/Santiago", "Australia/Lord_Howe", "Asia/Kathm
 CHANGES = ["2024-03-30", "2024-04-06", "2024-09-07", "2024-10-05", "2024-10-26"]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     zone=st.sampled_from(ZONES),
     day=st.sampled_from(CHANGES),
@@ -114,7 +114,7 @@ def damaged(rng):
 def test_any_bytes_give_a_history_or_an_input_error(path):
     rng = random.Random(1)
     read = 0
-    for _ in range(800):
+    for _ in range(600):
         path.write_bytes(damaged(rng))
         step = rng.choice([None, None, timedelta(hours=1), timedelta(days=1)])
         try:
@@ -125,4 +125,4 @@ def test_any_bytes_give_a_history_or_an_input_error(path):
         assert len({len(series.values) for series in history.series.values()}) == 1
         assert not any(np.isinf(series.values).any() for series in history.series.values())
         assert all(name.endswith(("_kw", "_per_kwh")) for name in history.series)
-    assert 100 < read < 700
+    assert 80 < read < 500

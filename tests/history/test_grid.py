@@ -20,6 +20,11 @@ def test_a_missing_row_is_a_gap_and_does_not_dilute_its_neighbour(read):
     assert "2 steps without a value" in result.notes
 
 
+def test_many_missing_rows_do_not_double_the_step(read):
+    result = read(at("Load kWh", (0, 2), (120, 1), (180, 2), (300, 1), (420, 2)))
+    assert result.columns == [[2, None, 1, 2, None, 1, None, 2]]
+
+
 def test_rows_in_any_order_and_repeated(read):
     result = read(at("load_kw", (30, 3), (0, 1), (15, 2), (0, 1), (15, ""), (45, 4)))
     assert result.columns == [[1, 2, 3, 4]]

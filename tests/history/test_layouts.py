@@ -170,3 +170,16 @@ def test_one_column_a_day(read):
     lines = [f"{hour:02}:00,{hour % 3},5,4" for hour in range(24)]
     result = read("\n".join(["Values in kWh", "Time,2024-06-13,2024-06-14,2024-06-15", *lines]))
     assert result.columns == [[0, 1, 2] * 8 + [5] * 24 + [4] * 24]
+
+
+@pytest.mark.parametrize("heading", ["Wert (kW)", "Leistung (kW)"])
+def test_sensors_under_any_heading_are_not_merged(read, heading):
+    minutes = {"Halle": (0, 4, 11, 14), "Büro": (1, 7, 9, 16)}
+    lines = [f"{at};{len(at)};13.06.2024 10:{m:02}:{m:02}" for at in minutes for m in minutes[at]]
+    result = read("\n".join([f"Ort;{heading};Zeit", *lines]))
+    assert [column[0] for column in result.columns] == [5, 4]
+
+
+def test_the_time_of_a_peak_is_not_the_time_of_the_row(read):
+    result = read("Date,Peak Time,Energy (kWh)\n2024-06-13,11:05,48\n2024-06-14,14:30,24\n")
+    assert (result.start, result.columns) == ("2024-06-13T00:00+02:00", [[2, 1]])
