@@ -36,11 +36,7 @@ class GroupModel:
 
 def add_groups(site: Site) -> dict[str, GroupModel]:
     problem = site.problem
-    demand_kw = np.sum([group.demand_kw for group in problem.groups], axis=0)
-    # Nothing is shed for its price, so a grid that can carry every group leaves no choice.
-    grid = problem.live_grid
-    carried = grid is not None and bool(np.all(demand_kw <= grid.import_limit_kw))
-    models = [_add_group(site, group, carried) for group in problem.groups]
+    models = [_add_group(site, group, site.grid_suffices) for group in problem.groups]
     if models and (rules := problem.continuity):
         for model in models:
             _add_compensation(site, rules, model)

@@ -159,17 +159,15 @@ class _Beam:
             shed += collective[0] * self.island.step_min * self.share
             served += collective[1] * self.share * self._dark(step, partials)
         own = partials.cost + partials.excess @ collective - energy_price * partials.energy_kwh
-        pattern = patterns.shed.take(choices % len(patterns.shed), axis=0).T
         drawn_kwh = patterns.drawn_kwh[step].take(choices)
         plant = patterns.cost[step].take(choices) + energy_price * drawn_kwh
         if self.island.plant.turns_down:  # a full battery may spare it a charge that does not pay
             loss = max(self.island.plant.net_charge_cost_per_kwh - energy_price, 0)
             plant += loss * np.minimum(drawn_kwh, 0)
         by_partial = np.column_stack([served, shed, own, np.ones(len(own))])
-        by_choice = np.vstack(
-            [1 - pattern, pattern, np.ones(len(plant)), plant + outlook.intercept[step + 1, 0]]
-        )
-        return by_partial @ by_choice
+        by_choice = patterns.switches.take(choices, axis=0)
+        by_choice[:, -1] = plant + outlook.intercept[step + 1, 0]
+        return by_partial @ by_choice.T
 
     def _children(
         self,
@@ -204,7 +202,7 @@ class _Beam:
         rank += (excess * (excess > 1e-9)) @ island.excess_cost
         too_low = children.energy_kwh < self._needed_kwh(step + 1, children.nodes) - SLACK
         rank[too_low | (children.energy_kwh > island.plant.ceiling_kwh + SLACK)] = NEVER
-        return rank
+        return np.asarray(rank)
 
     def _needed_kwh(self, boundary: int, nodes: Ints) -> Floats | float:
         """The least energy that carries the groups that minimum on times commit to."""
@@ -250,5 +248,9 @@ def _least(values: Floats, count: int) -> tuple[Ints, float]:
     """Where the `count` least values are, and the least of the rest."""
     if len(values) <= count:
         return np.arange(len(values)), np.inf
-    order = np.argpartition(values, count)
+    if len(values) > 64 * count:  # a sample gives a ceiling that spares most of the partition
+        places = np.flatnonzero(values <= np.partition(values[::7], count)[count])
+        order = places[np.argpartition(values[places], count)]
+    else:
+        order = np.argpartition(values, count)
     return order[:count], values[order[count]]

@@ -19,7 +19,7 @@ def block_of(island: Island, groups: Ints, shed: Floats | Bools) -> Block:
     return Block(
         groups,
         Patterns.of(island, groups, island.load_kw(np.where(others, shed, 1))),
-        other_cost=island.fixed_cost + island.own_costs(whole) @ others,
+        other_cost=island.fixed_cost + float(island.own_costs(whole) @ others),
         room=island.room - island.collective_rise(whole) @ others,
     )
 

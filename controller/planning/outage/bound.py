@@ -11,7 +11,7 @@ from controller.planning.outage.arrays import Floats
 from controller.planning.outage.diagram import Diagram
 from controller.planning.outage.island import Island
 from controller.planning.outage.prices import Prices
-from controller.planning.outage.steps import Corners, Patterns
+from controller.planning.outage.steps import Steps
 
 MOMENTUM = 0.4
 FIRST_STRIDE = 1.3
@@ -22,9 +22,7 @@ PATIENCE = 6
 class Ascent:
     """A subgradient method with momentum and Polyak's step."""
 
-    def __init__(
-        self, island: Island, diagram: Diagram, steps: Patterns | Corners, prices: Prices
-    ) -> None:
+    def __init__(self, island: Island, diagram: Diagram, steps: Steps, prices: Prices) -> None:
         self._island, self._diagram, self._steps = island, diagram, steps
         self._stride, self._idle_rounds = FIRST_STRIDE, 0
         self._prices = self.best_prices = prices
@@ -54,7 +52,10 @@ class Ascent:
         groups_cost, offered = self._diagram.shortest(*prices.to_groups(island))
         response = self._steps.respond(prices.shed, prices.energy(island), offered)
         start_kwh = plant.battery.energy_kwh
-        energy_kwh = start_kwh - np.cumsum(response.drawn_kwh)
+        below_kwh = above_kwh = np.zeros(island.steps)
+        if response.drawn_kwh is not None:
+            energy_kwh = start_kwh - np.cumsum(response.drawn_kwh)
+            below_kwh, above_kwh = plant.floor_kwh - energy_kwh, energy_kwh - plant.ceiling_kwh
         constant = (
             island.fixed_cost
             + prices.floor @ (plant.floor_kwh - start_kwh)
@@ -64,8 +65,8 @@ class Ascent:
         )
         slope = Prices(
             shed=response.mismatch,
-            floor=plant.floor_kwh - energy_kwh,
-            ceiling=energy_kwh - plant.ceiling_kwh,
+            floor=below_kwh,
+            ceiling=above_kwh,
             collective=island.collective_rise(offered).sum(axis=1) - island.room,
         )
         return float(groups_cost + response.cost + constant), slope
@@ -76,7 +77,7 @@ class Ascent:
         # Each kind of price is measured against one group's being shed for one step.
         floor = _usable(direction.floor, prices.floor)
         ceiling = _usable(direction.ceiling, prices.ceiling)
-        active = max(np.count_nonzero(floor) + np.count_nonzero(ceiling), 1)
+        active = max(int(np.count_nonzero([floor, ceiling])), 1)
         energy_scale = 1 / (island.unit_kwh**2 * island.steps * active)
         collective = _usable(direction.collective, prices.collective, island.excess_cost)
         collective_scale = (island.groups / np.array([island.step_min, 1])) ** 2 / island.steps

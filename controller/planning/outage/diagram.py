@@ -194,9 +194,10 @@ def _future(
         record_min = np.maximum(pasts.dmic_min, rules.dmic_limit_min)
         traits.append(np.where(grows, record_min - pasts.run_min, -1))
         traits.append(np.where(grows, np.minimum(record_min, left_min) * 2 + 1, 0))
-        traits.append(grows * np.sign(owed[2]))
+        traits.append(np.where(grows, np.sign(owed[2]), 0))
     hashed: Ints = MIXERS[1 : len(traits) + 1] @ np.rint(np.array(traits) * 1e8).astype(np.intp)
-    return hashed + switch * MIXERS[0]
+    hashed += switch * MIXERS[0]
+    return hashed
 
 
 def _headroom(to_limit: Floats, reach: Ints | float) -> Floats:

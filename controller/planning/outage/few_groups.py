@@ -1,4 +1,4 @@
-"""The search for up to a dozen groups, whose patterns can all be listed.
+"""The search for a dozen groups or so, whose patterns can all be listed.
 
 Prices climb and ever wider beams follow them. One thing is beyond prices: a full battery that
 needs PV switched off for a whole step, where the relaxation would take a third of one. Then the
@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.planning.outage.arrays import Floats
 from controller.planning.outage.beam import Guide, beam_search
 from controller.planning.outage.blocks import block_of, rework
 from controller.planning.outage.bound import Ascent
 from controller.planning.outage.diagram import Diagram
 from controller.planning.outage.progress import Progress
 from controller.planning.outage.relaxation import Relaxation, Relaxed
+from controller.planning.outage.steps import Patterns
 
 ROUNDS = ((0, 8), (20, 24), (30, 64), (50, 256), (50, 1024), (0, 4096))
 """Steps of ascent, then the width of the beam."""
@@ -29,6 +29,8 @@ class _Region:
     ascent: Ascent
     bound: float
     rounds: int = 0
+    searched: bool = False
+    """A beam has held all of its plans that could be better."""
 
 
 class FewGroups:
@@ -54,20 +56,21 @@ class FewGroups:
                 self._rework(3 * region.rounds // len(waiting))
             elif len(self._regions) > 1 and progress.cost < cost:
                 self._rework(3)
-        if not all(
-            region.bound + self._island.plant.greedy_loss >= progress.cutoff
-            for region in self._regions
-        ):
+        if not all(region.searched for region in self._regions):
             self._rework(LAST_REWORKS)
 
     def _is_open(self, region: _Region) -> bool:
-        return region.rounds < len(ROUNDS) and not self._progress.settles(region.bound)
+        unfinished = region.rounds < len(ROUNDS) and not region.searched
+        return unfinished and not self._progress.settles(region.bound)
 
     def _add(self, relaxed: Relaxed, parent_bound: float) -> _Region:
-        patterns = replace(self._everyone.patterns, barred=relaxed.barred)
-        ascent = Ascent(self._island, self._diagram, patterns, relaxed.prices)
+        ascent = Ascent(self._island, self._diagram, self._patterns(relaxed), relaxed.prices)
         self._regions.append(_Region(relaxed, ascent, max(ascent.bound, parent_bound)))
         return self._regions[-1]
+
+    def _patterns(self, relaxed: Relaxed) -> Patterns:
+        patterns = self._everyone.patterns
+        return replace(patterns, barred=relaxed.barred) if relaxed.barred.any() else patterns
 
     def _dive(self, region: _Region) -> _Region | None:
         """Split until PV is switched whole, following the better half each time."""
@@ -92,15 +95,13 @@ class FewGroups:
             if progress.settles(region.bound) or progress.done:
                 return
         guide = Guide.of(self._island, self._diagram, ascent.best_prices)
-        patterns = replace(self._everyone.patterns, barred=region.relaxed.barred)
-        block = replace(self._everyone, patterns=patterns)
+        block = replace(self._everyone, patterns=self._patterns(region.relaxed))
         outcome = beam_search(self._island, guide, block, width, progress.cutoff, progress.deadline)
         region.bound = max(region.bound, outcome.bound - self._island.plant.greedy_loss)
         improved = outcome.found and progress.offer(*outcome.found)
         if improved or len(self._regions) == 1:
             self._guide = guide
-        if outcome.bound >= progress.cutoff:
-            region.rounds = len(ROUNDS)
+        region.searched = outcome.bound >= progress.cutoff
 
     def _prove(self) -> None:
         self._progress.prove(min((region.bound for region in self._regions), default=-np.inf))

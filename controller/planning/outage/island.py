@@ -69,7 +69,7 @@ class Island:
             step_min=problem.step_minutes,
             names=tuple(g.name for g in free),
             demand_kw=demand_kw,
-            fixed_load_kw=np.sum([np.zeros(problem.steps), *lit], axis=0),
+            fixed_load_kw=np.reshape(lit, (-1, problem.steps)).sum(axis=0),
             fixed_cost=leftover + sum(_fixed_cost(problem, rules, g) for g in fixed),
             unserved_cost=demand_kw * [g.unserved_cost_per_kwh * plant.hours for g in free],
             rate=np.array([rate_per_min(rules, g.mean_kw) for g in free]),
@@ -96,7 +96,7 @@ class Island:
     @cached_property
     def held(self) -> Bools:
         """Where a minimum time that is already running keeps a group as it is now."""
-        return np.arange(self.steps)[:, None] < self.held_steps
+        return np.asarray(np.arange(self.steps)[:, None] < self.held_steps)
 
     @cached_property
     def unit_kwh(self) -> float:

@@ -10,13 +10,15 @@ from controller.planning.outage.beam import Guide
 from controller.planning.outage.blocks import rework, round_off
 from controller.planning.outage.bound import Ascent
 from controller.planning.outage.diagram import Diagram, finest_diagram
+from controller.planning.outage.halves import Halves
 from controller.planning.outage.progress import Progress
 from controller.planning.outage.relaxation import Relaxation, Relaxed
+from controller.planning.outage.steps import can_list
 
 MOST_NODES = 1_500_000
 FAR = 0.02
 """With a gap above this, a finer diagram is worth a fresh start."""
-BLOCK, WIDTH = 8, 16
+BLOCKS, WIDTH = (7, 8, 9, 10), 24
 CLIMBS, REWORKS = 10, 10
 """In each round."""
 
@@ -35,15 +37,17 @@ def search_many(
     progress.prove(ascent.bound)
     if progress.cost - progress.bound > FAR * abs(progress.cost):
         round_off(progress, Guide.of(island, diagram, whole_pv.prices), whole_pv.shed)
+    if can_list(island.steps, (island.groups + 1) // 2) and not progress.done:
+        ascent = Ascent(island, diagram, Halves(island, corners, relaxed.prices), relaxed.prices)
     while not progress.done:
-        prices = ascent.best_prices if whole_pv is relaxed else whole_pv.prices
-        guide = Guide.of(island, diagram, prices)
-        for _ in range(REWORKS):
-            rework(progress, guide, rng.permutation(island.groups)[:BLOCK], WIDTH)
         for _ in range(CLIMBS):
             if not progress.done:
                 ascent.climb(progress.cost)
                 progress.prove(ascent.bound)
+        prices = ascent.best_prices if whole_pv is relaxed else whole_pv.prices
+        guide = Guide.of(island, diagram, prices)
+        for _ in range(REWORKS):
+            rework(progress, guide, rng.permutation(island.groups)[: rng.choice(BLOCKS)], WIDTH)
 
 
 def _with_whole_pv(relaxation: Relaxation, relaxed: Relaxed) -> Relaxed:

@@ -14,6 +14,7 @@ from controller.planning.check import check
 from controller.planning.flows import Flows
 from controller.planning.milp.relaxation import Relaxation
 from controller.planning.model import Model, build
+from controller.planning.objective import Wish
 from controller.planning.outage.arrays import Floats
 from controller.planning.outage.island import Island
 from controller.planning.outage.plant import Plant
@@ -30,6 +31,7 @@ from controller.planning.plan import (
 )
 from controller.planning.problem import Problem
 
+_MOST_STEPS = 500
 _MARGIN = 1e-5
 """In kW and kWh: room for the linear programme's tolerance."""
 
@@ -50,7 +52,8 @@ class Shedding:
 def is_outage(problem: Problem) -> bool:
     """Whether the problem is one for the search."""
     has_choice = any(group.switchable for group in problem.groups) and problem.weights.cost > 0
-    return has_choice and problem.live_grid is None and not problem.scenarios
+    simple = problem.steps <= _MOST_STEPS and not problem.scenarios
+    return has_choice and simple and problem.live_grid is None
 
 
 def plan_shedding(problem: Problem, gap: float, deadline: float) -> Shedding:
@@ -114,8 +117,9 @@ def _within(island: Island, problem: Problem, model: Model, values: Floats) -> I
     customers_kw = flows.total(customer.served_kw for customer in schedule.customers.values())
     relief_kw = (unserved_kw + flows.generated) * (1 + _MARGIN)
     if problem.pv and problem.pv.curtailment == "none":
-        spilling = problem.pv.model_copy(update={"curtailment": "continuous"})
-        problem = problem.model_copy(update={"pv": spilling})
+        price = model.prices.wishes[Wish.SPILL] / problem.weights.cost
+        spilling = {"curtailment": "continuous", "curtailment_cost_per_kwh": price}
+        problem = problem.model_copy(update={"pv": problem.pv.model_copy(update=spilling)})
     lowest_load_kw = np.minimum(flows.load - flows.generated, 0)
     plant = replace(Plant.of(problem), lowest_load_kw=lowest_load_kw)
     if schedule.battery:

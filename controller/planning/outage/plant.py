@@ -164,9 +164,9 @@ class Plant:
             if not self.spills_freely:
                 nets_kw.append(self.battery.max_discharge_kw)  # to make room in the battery
             wanted_kw = np.stack([self.pv_for(load_kw, net_kw) for net_kw in nets_kw], axis=1)
-            return np.clip(wanted_kw, 0, np.minimum(available_kw, self.pv_limit_kw))
+            return np.asarray(wanted_kw.clip(0, np.minimum(available_kw, self.pv_limit_kw)))
         if self.pv.curtailment == "switch" and available_kw.any():
-            return available_kw * np.array([[1.0], [0.0]])
+            return np.concatenate([available_kw, np.zeros_like(available_kw)], axis=1)
         return available_kw
 
     def _into_link(self, link_kw: Floats) -> Floats:

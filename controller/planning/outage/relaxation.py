@@ -4,12 +4,15 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from pyscipopt import LP, SCIP_LPPARAM
+from pyscipopt.scip import LP
+from pyscipopt.scip import PY_SCIP_LPPARAM as SCIP_LPPARAM
 
 from controller.planning.outage.arrays import NEVER, Bools, Floats, Ints
 from controller.planning.outage.island import Island
 from controller.planning.outage.prices import Prices
 from controller.planning.outage.steps import Corners
+
+_WALL_CLOCK = 2
 
 _Entries = list[tuple[int, float]]
 _Column = tuple[_Entries, float, float, float]
@@ -67,6 +70,7 @@ class Relaxation:
         columns.append(([(rows.dec, -1)], island.excess_cost[0], 0, lp.infinity()))
         lp.addCols(*map(list, zip(*columns, strict=True)))
         lp.setIntParam(SCIP_LPPARAM.PRESOLVING, 0)
+        lp.setIntParam(SCIP_LPPARAM.TIMING, _WALL_CLOCK)
 
     def solve(self, barred: Bools | None = None) -> Relaxed | None:
         island, lp, corners = self._island, self._lp, len(self._step)
@@ -75,14 +79,19 @@ class Relaxation:
                 lp.chgBound(column, 0, 1.0 - barred[self._step[column], self._pv_setting[column]])
             self._barred = barred
         lp.setRealParam(SCIP_LPPARAM.LPTILIM, np.clip(self._deadline - time.monotonic(), 1e-3, 1e6))
-        cost = lp.solve()
+        try:
+            cost = lp.solve()
+        except Exception:  # PySCIPOpt has no narrower class for numerical trouble
+            self.failed = True
+            return None
         if not lp.isOptimal():
             self.failed |= lp.getDualRay() is None
             return None
         primal = np.array(lp.getPrimal())
         shed = primal[corners : corners + island.demand_kw.size].reshape(island.demand_kw.shape)
         off = primal[:corners] * self._pv_setting * (not island.plant.turns_down)
-        return Relaxed(cost, self._prices(), shed, np.bincount(self._step, off), self._barred)
+        pv_off = np.bincount(self._step, off).astype(float)
+        return Relaxed(cost, self._prices(), shed, pv_off, self._barred)
 
     def _prices(self) -> Prices:
         island, rows, dual = self._island, self._rows, np.array(self._lp.getDual())

@@ -6,8 +6,8 @@ from controller.planning.outage.island import Island
 from controller.planning.outage.many_groups import search_many
 from controller.planning.outage.progress import Progress
 from controller.planning.outage.relaxation import Relaxation
+from controller.planning.outage.steps import can_list
 
-MOST_LISTED = 12
 FIRST_NODES = 150_000
 """A diagram that is quick to build."""
 
@@ -19,7 +19,7 @@ def search(island: Island, gap: float, deadline: float) -> Progress:
     if (relaxed := relaxation.solve()) and (
         diagram := finest_diagram(island, FIRST_NODES, deadline)
     ):
-        if island.groups <= MOST_LISTED:
+        if can_list(island.steps, island.groups):
             FewGroups(progress, diagram, relaxation).run(relaxed)
         else:
             search_many(progress, diagram, relaxation, relaxed)

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from controller.planning.outage.arrays import NEVER, Bools, Floats, Ints
 from controller.planning.outage.island import Island
+
+MOST_LISTED = 330_000
+"""Steps × patterns: thirteen groups over forty steps."""
 
 
 @dataclass(frozen=True)
@@ -15,9 +18,13 @@ class Response:
     """The best that the steps can do at some prices."""
 
     cost: float
-    drawn_kwh: Floats
+    drawn_kwh: Floats | None
     mismatch: Floats
     """What the steps would shed, less what the groups offer."""
+
+
+class Steps(Protocol):
+    def respond(self, shed_price: Floats, energy_price: Floats, offered: Bools) -> Response: ...
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,7 @@ class Patterns:
 
     @classmethod
     def of(cls, island: Island, block: Ints, other_load_kw: Floats) -> Self:
-        shed = _all_patterns(len(block))
+        shed = all_patterns(len(block))
         load_kw = other_load_kw[:, None] + island.demand_kw[:, block] @ (1 - shed).T
         operation = island.plant.operate(load_kw)
         held, dark = island.held[:, block], island.dark[block]
@@ -52,6 +59,12 @@ class Patterns:
             halves = least.reshape(-1, 2, 2**group)
             np.minimum(halves[:, 0], halves[:, 1], out=halves[:, 1])
         return least
+
+    @cached_property
+    def switches(self) -> Floats:
+        """For each choice: who is served, who is shed, and two ones for the constant terms."""
+        columns = np.column_stack([1 - self.shed, self.shed, np.ones((len(self.shed), 2))])
+        return np.tile(columns, (self.cost.shape[1] // len(self.shed), 1))
 
     def priced(self, shed_price: Floats, energy_price: Floats) -> Floats:
         total = self.drawn_kwh * energy_price[:, None]
@@ -99,16 +112,30 @@ class Corners:
             np.arange(load_kw.shape[1]) // loads_kw.shape[1],
         )
 
+    def price_per_kw(self, shed_price: Floats) -> Floats:
+        return np.asarray((shed_price * self._spread).sum(axis=1, keepdims=True))
+
+    def priced(self, per_kw: Floats, energy_price: Floats) -> Floats:
+        return self.cost + energy_price[:, None] * self.drawn_kwh + per_kw * self.shed_kw
+
     def respond(self, shed_price: Floats, energy_price: Floats, offered: Bools) -> Response:
-        demand_kw = self.demand_kw
-        spread = demand_kw / np.maximum((demand_kw**2).sum(axis=1, keepdims=True), 1e-30)
-        per_kw = (shed_price * spread).sum(axis=1, keepdims=True)
-        total = self.cost + energy_price[:, None] * self.drawn_kwh + per_kw * self.shed_kw
+        total = self.priced(self.price_per_kw(shed_price), energy_price)
         best = np.arange(len(total)), total.argmin(axis=1)
-        short_kw = self.shed_kw[best] - (demand_kw * offered).sum(axis=1)
-        return Response(total[best].sum(), self.drawn_kwh[best], short_kw[:, None] * spread)
+        short_kw = self.shed_kw[best] - (self.demand_kw * offered).sum(axis=1)
+        return Response(total[best].sum(), self.drawn_kwh[best], short_kw[:, None] * self._spread)
+
+    @cached_property
+    def _spread(self) -> Floats:
+        """The least shares of the groups that add up to one kW."""
+        squares = (self.demand_kw**2).sum(axis=1, keepdims=True)
+        return np.asarray(self.demand_kw / np.maximum(squares, 1e-30))
+
+
+def can_list(steps: int, groups: int) -> bool:
+    """Whether every pattern of so many groups fits a table that is quick to search."""
+    return steps << groups <= MOST_LISTED and groups <= 13
 
 
 @cache
-def _all_patterns(groups: int) -> Floats:
+def all_patterns(groups: int) -> Floats:
     return (np.arange(2**groups)[:, None] >> np.arange(groups) & 1).astype(float)
