@@ -67,8 +67,8 @@ def _read(path: Path, options: ReadOptions, only: Mapping[str, str]) -> SessionL
     arrivals, departures = _times(table, options, notes)
     energies = _energies_kwh(table, sheet.delimiter, options, notes)
     sessions, empty = [], []
-    for line, *row in zip(table.lines, arrivals, departures, energies.tolist(), strict=True):
-        session = Session(*row)
+    rows = map(Session, arrivals, departures, energies.tolist())
+    for line, session in zip(table.lines, rows, strict=True):
         _check(session, line)
         if session.energy_kwh > 0 and session.departure > session.arrival:
             sessions.append(session)
@@ -77,8 +77,8 @@ def _read(path: Path, options: ReadOptions, only: Mapping[str, str]) -> SessionL
     if not sessions:
         raise Unreadable("no session has both a stay and some energy. Check the export")
     if empty:
-        rows = counted(len(empty), "session")
-        notes.append(f"Left out {rows} with no stay or no energy, the first on line {empty[0]}.")
+        some = counted(len(empty), "session")
+        notes.append(f"Left out {some} with no stay or no energy, the first on line {empty[0]}.")
     return SessionLog(tuple(sorted(sessions)), tuple(notes))
 
 
@@ -94,7 +94,7 @@ def _check(session: Session, line: int) -> None:
 
 
 def _rows(table: Table, kept: list[bool]) -> Table:
-    rows = np.flatnonzero(kept)
+    rows = np.flatnonzero(kept).tolist()
     columns = [Column(c.heading, [c.cells[row] for row in rows]) for c in table.columns]
     return Table(table.title, columns, table.lines[rows])
 
@@ -131,8 +131,8 @@ def _moment(table: Table, pattern: str, name: str) -> Column:
     found = []
     for column in table.columns:
         if re.search(pattern, words.plain(column.label)):
-            if stamp := next(filter(None, map(split_stamp, column.filled_sample())), None):
-                found.append((column, stamp))
+            if stamps := list(filter(None, map(split_stamp, column.filled_sample()))):
+                found.append((column, max(stamps, key=lambda stamp: sum(map(bool, stamp)))))
     whole = [column for column, stamp in found if stamp.date and stamp.clock]
     dates = [column for column, stamp in found if stamp.date]
     clocks = [column for column, stamp in found if not stamp.date]
@@ -186,13 +186,11 @@ def _utc(midnight_s: float, stamp: Stamp, line: int, zone: tzinfo | None, fold: 
 
 def _energies_kwh(table: Table, delimiter: str, options: ReadOptions, notes: list[str]) -> Floats:
     column = _energy_column(table)
-    units = (numbers.unit_suffix(cell) or column.label for cell in column.cells)
-    factors = {unit: _kwh_per(unit) for unit in {*map(numbers.unit_suffix, column.cells)} - {""}}
-    factors[column.label] = _kwh_per(column.label)
     mark = options.decimal or numbers.evident_mark(column.cells)
     mark = mark or numbers.assumed_mark(column.cells, table.lines, delimiter)
     values = numbers.parse_numbers(column.cells, table.lines, mark, column.label, notes)
-    return values * np.array([factors[unit] for unit in units])
+    values *= [_kwh_per(numbers.unit_suffix(cell) or column.label) for cell in column.cells]
+    return values
 
 
 def _energy_column(table: Table) -> Column:
