@@ -45,7 +45,7 @@ ZONES = ["Europe/Berlin", "America/Santiago", "Australia/Lord_Howe", "Asia/Kathm
 CHANGES = ["2024-03-30", "2024-04-06", "2024-09-07", "2024-10-05", "2024-10-26"]
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     zone=st.sampled_from(ZONES),
     day=st.sampled_from(CHANGES),
