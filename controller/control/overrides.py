@@ -30,6 +30,13 @@ class Curve(Schema):
         return Series(self.start, step, np.array(self.values, dtype=np.float64))
 
 
+# Pickle, which carries these to the planner, finds only those that are made at module level.
+TimedSwitch = Timed[bool]
+TimedLevel = Timed[float]
+TimedPolicy = Timed[PolicyName]
+TimedCurve = Timed[Curve]
+
+
 class CarWish(Schema):
     """Replaces a charger's defaults for one session; None keeps the default."""
 
@@ -44,13 +51,13 @@ class CarWish(Schema):
 class Overrides(Schema):
     cars: dict[str, CarWish] = Field(default_factory=dict)
     """By charger."""
-    groups_on: dict[str, Timed[bool]] = Field(default_factory=dict)
-    reserve_kwh: Timed[float] | None = None
-    policy: Timed[PolicyName] | None = None
+    groups_on: dict[str, TimedSwitch] = Field(default_factory=dict)
+    reserve_kwh: TimedLevel | None = None
+    policy: TimedPolicy | None = None
     outage_ends: AwareDatetime | None = None
-    prices: Timed[Curve] | None = None
+    prices: TimedCurve | None = None
     """The market price; it goes before the tariff's file."""
-    pv_forecast: Timed[Curve] | None = None
+    pv_forecast: TimedCurve | None = None
     """In kW; it goes before our own forecast."""
 
     def at(self, now: datetime, sessions: set[str]) -> Self:

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from controller.control.clock import step_start
 from controller.control.commands import Refused
-from controller.control.overrides import Curve, Timed
+from controller.control.overrides import Curve, TimedCurve
 from controller.control.situation import Situation
 from controller.planning.ratings import Amount, Price
 from controller.site.site import Site
@@ -78,7 +78,7 @@ def _end(curve: Curve) -> datetime:
     return curve.start + len(curve.values) * timedelta(minutes=curve.step_minutes)
 
 
-def _laid_over(earlier: Timed[Curve] | None, new: Curve, since: datetime) -> Timed[Curve]:
+def _laid_over(earlier: TimedCurve | None, new: Curve, since: datetime) -> TimedCurve:
     """Tomorrow's prices must not wipe out tonight's. What ended before `since` is dropped."""
     curves = [earlier.value, new] if earlier else [new]
     first, end = min(curve.start for curve in curves), max(map(_end, curves))
@@ -94,4 +94,4 @@ def _laid_over(earlier: Timed[Curve] | None, new: Curve, since: datetime) -> Tim
         values = np.where(np.isnan(known), values, known)
     listed = tuple(None if math.isnan(value) else round(value, 6) for value in values.tolist())
     merged = Curve(start=start, step_minutes=step_min, values=listed)
-    return Timed[Curve](value=merged, until=_end(merged))
+    return TimedCurve(value=merged, until=_end(merged))

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from controller.control.commands import Refused
-from controller.control.overrides import CarWish, Timed
+from controller.control.overrides import CarWish, TimedLevel, TimedPolicy, TimedSwitch
 from controller.control.situation import Situation
 from controller.planning.policy import PolicyName
 from controller.planning.ratings import Amount, Name
@@ -110,7 +110,7 @@ class Group(Lasting):
             raise Refused(f"{name} is critical, so it is always on.")
         if group.relay is None:
             raise Refused(f"{name} has no relay, so it cannot be switched.")
-        forced[name] = Timed[bool](value=self.on, until=until)
+        forced[name] = TimedSwitch(value=self.on, until=until)
         return changed(now, groups_on=forced), (
             f"{name} is forced {'on' if self.on else 'off'} until {local(site, until)}, "
             "within its minimum times and what the supply can carry."
@@ -130,7 +130,7 @@ class Reserve(Lasting):
         if not battery.min_kwh <= self.reserve_kwh <= battery.max_kwh:
             raise Refused(f"reserve_kwh must be from {battery.min_kwh:g} to {battery.max_kwh:g}.")
         return (
-            changed(now, reserve_kwh=Timed[float](value=self.reserve_kwh, until=until)),
+            changed(now, reserve_kwh=TimedLevel(value=self.reserve_kwh, until=until)),
             f"The battery keeps {self.reserve_kwh:g} kWh until {local(site, until)}.",
         )
 
@@ -144,7 +144,7 @@ class Policy(Lasting):
         if (until := self._end(now)) is None or self.policy is None:
             return changed(now, policy=None), f"The outage policy is {site.outage.policy}."
         return (
-            changed(now, policy=Timed[PolicyName](value=self.policy, until=until)),
+            changed(now, policy=TimedPolicy(value=self.policy, until=until)),
             f"The outage policy is {self.policy} until {local(site, until)}.",
         )
 
