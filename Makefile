@@ -6,7 +6,7 @@ PYTEST := $(BIN)/python -m pytest
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: install demo test test-cases test-timing lint clean
+.PHONY: install demo test test-cases test-timing test-arm lint clean install-system install-files
 
 install: .venv/.demo
 
@@ -23,11 +23,35 @@ test-cases: .venv/.dev
 test-timing: .venv/.dev
 	$(PYTEST) tests/timing
 
+test-arm: .venv/.dev
+	tests/arm.sh $(BIN)/python tests/timing tests/service/test_end_to_end.py
+
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# As root: the program in /opt/gridwarden, its units and its user. DESTDIR stages it elsewhere.
+install-system: install-files
+	$(PYTHON) -m venv "$(DESTDIR)/opt/gridwarden"
+	"$(DESTDIR)/opt/gridwarden/bin/python" -m pip install --disable-pip-version-check '.[train]'
+ifeq ($(DESTDIR),)
+	systemd-sysusers gridwarden.conf
+	install -d -o gridwarden -g gridwarden -m 750 /var/lib/gridwarden
+	udevadm control --reload
+	udevadm trigger --subsystem-match=tty
+	systemctl daemon-reload
+endif
+
+install-files: ETC = $(DESTDIR)/etc
+install-files:
+	install -D -m 644 -t "$(ETC)/systemd/system" systemd/*.service systemd/*.timer
+	install -D -m 644 -t "$(ETC)/udev/rules.d" systemd/70-gridwarden.rules
+	install -D -m 644 systemd/sysusers.conf "$(ETC)/sysusers.d/gridwarden.conf"
+	install -D -m 755 systemd/gridwarden.sh "$(DESTDIR)/usr/local/bin/gridwarden"
+	test -e "$(ETC)/gridwarden/site.toml" || install -D -m 644 controller/site/examples/station.toml "$(ETC)/gridwarden/site.toml"
+	test -e "$(ETC)/gridwarden/mqtt-password" || install -m 600 /dev/null "$(ETC)/gridwarden/mqtt-password"
 
 clean:
 	rm -rf .venv build dist

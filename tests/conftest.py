@@ -4,7 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.pace import SLOWNESS
+
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -16,6 +19,12 @@ settings.load_profile("seeded")
 def shared():
     """The folder of reference cases and metered data, for the tests in tests/cases."""
     return Path(os.environ.get("SHARED", Path(__file__).parents[2] / "shared")).resolve()
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if SLOWNESS > 1 and not item.get_closest_marker("timeout"):
+            item.add_marker(pytest.mark.timeout(float(config.getini("timeout")) * SLOWNESS))
 
 
 @pytest.hookimpl(wrapper=True)

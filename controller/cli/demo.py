@@ -54,7 +54,6 @@ def command(
     from controller.site.reader import example_text, parse_site
     from forecast.history import read_history
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridwarden-demo-")))
         site = parse_site(example_text(), "the example site", folder)
@@ -77,4 +76,5 @@ def command(
             "mqtt": site.mqtt.model_copy(update={"host": mqtt[0], "port": mqtt[1]}),
             "web": site.web.model_copy(update={"port": 0}),
         }
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         show(site.model_copy(update=changes), profiles, duration, Console())

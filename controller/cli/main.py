@@ -1,6 +1,7 @@
 """The `gridwarden` program: finds a command, and turns bad input into exit status 2."""
 
 import importlib
+import os
 import pkgutil
 from typing import Any
 
@@ -8,6 +9,9 @@ import click
 
 import controller.cli
 from userinput import InputError
+
+# Our matrices are small, so more threads only spin. It must be set before numpy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 EXTRA_OF_MODULE = {"amqtt": "demo", "threadpoolctl": "train", "onnx": "train", "distributed": "dask"}
 

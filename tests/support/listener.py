@@ -6,6 +6,8 @@ import threading
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from tests.support.pace import SLOWNESS
+
 
 class Listener:
     def __init__(self, host, port, prefix="gridwarden/station/"):
@@ -19,7 +21,7 @@ class Listener:
         self._client.on_message = self._keep
         self._client.connect(host, port)
         self._client.loop_start()
-        assert subscribed.wait(20)
+        assert subscribed.wait(20 * SLOWNESS)
 
     def __enter__(self):
         return self
@@ -33,7 +35,7 @@ class Listener:
         texts = [text for name, text in list(self._messages) if name == topic]
         return [json.loads(text) if text.startswith("{") else text for text in texts]
 
-    def wait_for(self, topic, condition=lambda payload: True, timeout_s=20):
+    def wait_for(self, topic, condition=lambda payload: True, timeout_s=20 * SLOWNESS):
         def found():
             return next((payload for payload in self.on(topic) if condition(payload)), None)
 

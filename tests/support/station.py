@@ -17,6 +17,7 @@ from controller.site.site import Site
 from controller.site.wiring import wiring_mistakes
 from forecast.forecaster import Forecaster
 from hw.profiles import load_profiles
+from tests.support.pace import SLOWNESS
 from userinput import validate
 
 START = datetime(2026, 3, 10, 4, 0, tzinfo=UTC)
@@ -32,7 +33,10 @@ def station(state_dir="unused", **changes):
     None removes a key or an item.
     """
     document = tomli.loads(example_text())
-    quick = {"planner": {"horizon_hours": 6}, "buses": {"rs485": {"timeout_s": 0.15}}}
+    quick = {
+        "planner": {"horizon_hours": 6},
+        "buses": {"rs485": {"timeout_s": min(0.15 * SLOWNESS, 3)}},
+    }
     _merge(document, {"state_dir": str(state_dir), "mqtt": None, "web": {"enabled": False}} | quick)
     _merge(document, changes)
     profiles = load_profiles(changes.get("profiles_dir"))

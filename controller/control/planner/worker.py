@@ -9,6 +9,7 @@ import signal
 import sys
 import time
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 from controller.control.planner.job import attempt_plan
 from controller.control.planner.request import Attempt, Request
@@ -39,5 +40,7 @@ def serve(parent: Connection) -> None:
 
 if __name__ == "__main__":
     os.nice(5)  # on a busy processor the cycle goes first
+    with contextlib.suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")  # and so it does when memory runs out
     with contextlib.suppress(EOFError, ConnectionError):
         serve(Connection(int(sys.argv[1])))

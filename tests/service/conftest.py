@@ -1,0 +1,11 @@
+import pytest
+
+from controller.simulation.broker import embedded_broker
+from tests.support.listener import Listener
+
+
+@pytest.fixture
+def broker():
+    """The site's [mqtt] table, and a subscriber to all that the site sends."""
+    with embedded_broker() as (host, port), Listener(host, port) as listener:
+        yield {"host": host, "port": port}, listener

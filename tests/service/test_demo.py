@@ -1,0 +1,97 @@
+"""The demo as a user gets it: installed outside the checkout."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from controller.simulation.demo.profiles import from_history
+from controller.simulation.demo.story import GRID_FAILS, tell
+from forecast.history import read_history
+from forecast.solar import Place, clear_sky
+from tests.support.cli import gridwarden
+from tests.support.station import station
+
+ROOT = Path(__file__).parents[2]
+SHIPPED = ("pyproject.toml", "README.md", ".gitignore", "controller", "forecast", "hw", "userinput")
+
+
+def run(*command, **options):
+    done = subprocess.run(
+        [str(part) for part in command], capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def as_wheel(folder):
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT)
+    return next(folder.glob("*.whl")).as_uri()
+
+
+def as_git_url(folder):
+    folder.mkdir()
+    for name in SHIPPED:
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, folder / name)
+    author = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    for arguments in (["init"], ["add", "."], [*author, "commit", "-m", "Copy"]):
+        run("git", *arguments, cwd=folder)
+    return f"git+file://localhost{folder}"
+
+
+@pytest.mark.timeout(180)
+@pytest.mark.parametrize("package", [as_wheel, as_git_url])
+def test_the_installed_package_runs_the_demo(tmp_path, package):
+    """Dependencies are borrowed from this environment, so that no network is needed."""
+    target = tmp_path / "installed"
+    options = ("--no-deps", "--no-build-isolation", "--target", target)
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        *options,
+        f"gridwarden[demo] @ {package(tmp_path / 'source')}",
+    )
+    # With -S no .pth file is read, so the checkout is out of reach; the worker gets the same path.
+    path = os.pathsep.join([str(target), sysconfig.get_path("purelib")])
+    program = (sys.executable, "-S", target / "bin" / "gridwarden")
+    printed = run(
+        *program, "demo", "--duration", 5, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}
+    )
+    assert "Status page: http://127.0.0.1:" in printed
+    assert re.search(r"Plan: (optimal|feasible) in", printed)
+    assert re.search(r"[1-9]\d* messages received", printed)
+    assert list((target / "forecast").rglob("*.onnx"))
+
+
+def test_a_history_file_is_located_by_its_sunshine_and_gets_an_outage_that_bites(tmp_path):
+    start, step = datetime(2024, 6, 1, tzinfo=UTC), timedelta(minutes=30)
+    pv_kw = 8 * clear_sky(Place(-34, 151, "UTC"), start, step, 48 * 20)
+    rows = (f"{(start + n * step).isoformat()},{kw:.3f},1.5" for n, kw in enumerate(pv_kw))
+    path = tmp_path / "home.csv"
+    path.write_text("\n".join(["time,pv_kw,load_kw", *rows]))
+    profiles = from_history(read_history(path), path, peak_kw=129)
+    assert (profiles.location.latitude, profiles.location.longitude) == pytest.approx(
+        (-34, 151), abs=6
+    )
+    assert np.max(profiles.pv_kw.values) == pytest.approx(129)
+
+    story = tell(station(), profiles)
+    assert story.load_factor == pytest.approx(1.15 * 50 / 1.5)
+    assert not story.world.grid_is_up(story.start + GRID_FAILS)
+    assert max(record.start for record in story.past) < story.start
+
+
+def test_a_history_without_pv_or_a_bad_broker_address_is_refused(tmp_path):
+    (tmp_path / "load.csv").write_text("time,load_kw\n2024-01-01T00:00Z,1\n2024-01-01T00:15Z,1\n")
+    result = gridwarden("demo", "--history", tmp_path / "load.csv")
+    assert (result.exit_code, "start with 'pv'" in result.stderr) == (2, True)
+    assert "HOST:PORT" in gridwarden("demo", "--mqtt", "localhost").stderr
