@@ -1,0 +1,223 @@
+"""Perfect foresight: the least that a case can cost, from one program over the whole period.
+
+It knows every car, cloud, price and outage in advance. It is also excused from all that makes
+real control coarse: least currents, minimum times, starts, and shedding a group whole.
+"""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from controller.planning.milp.algebra import Array, Linear, Mask, total
+from controller.planning.milp.program import Program
+from controller.planning.model import Dispatch, Model, add_dispatch
+from controller.planning.objective import Wish, penalties
+from controller.planning.optimise import optimise
+from controller.planning.problem import Battery, Customer, Generator, Grid, Problem, Pv
+from controller.planning.ratings import BatteryRating
+from controller.simulation.backtest.case import Case
+from controller.simulation.backtest.periods import STEP, STEP_HOURS, STEPS_A_DAY
+from controller.simulation.backtest.trace import Trace, means_kw
+from controller.simulation.world import Visit
+from controller.site.power import supply_kw
+from userinput import InputError
+
+GAP = 1e-5
+TIME_LIMIT_S = 600
+
+
+def foresee(case: Case) -> Trace:
+    """It plans the day after too, and so ends the period with what that day makes worth having."""
+    steps = case.period.steps
+    horizon = _Horizon(case, slice(0, steps + STEPS_A_DAY), case.start_kwh)
+    dispatch, lanes = horizon.dispatch, horizon.lanes
+    assert dispatch.grid
+    peak_kw = dispatch.site.program.variables(1)
+    dispatch.site.program.require(dispatch.grid.import_kw[:steps] <= peak_kw)
+    dispatch.site.pay("demand_charge", peak_kw * case.demand_charge_per_kw)
+    values = horizon.solve()
+
+    def read(rows: Linear | None) -> Array:
+        return total([horizon.zeros, 0 if rows is None else rows]).at(values)[:steps].clip(0)
+
+    battery, served = dispatch.battery, {n: c.served_kw for n, c in dispatch.customers.items()}
+    return Trace(
+        import_kw=read(dispatch.grid.import_kw),
+        export_kw=read(dispatch.grid.export_kw),
+        pv_kw=read(dispatch.pv.used_kw if dispatch.pv else None),
+        charge_kw=read(battery.charge_kw if battery else None),
+        discharge_kw=read(battery.discharge_kw if battery else None),
+        energy_kwh=read(battery.energy_kwh if battery else None),
+        cars_kw=read(total(served[lane.name] for lane in lanes)),
+        served_kw={c.name: read(served[c.name]) for c in case.site.groups + case.site.customers},
+        generators_kw={name: read(unit.kw) for name, unit in dispatch.generators.items()},
+    )
+
+
+def next_day_cost(case: Case, energy_kwh: float) -> float:
+    """The least cost of the day after the period, if the battery starts it with this much."""
+    steps = case.period.steps
+    horizon = _Horizon(case, slice(steps, steps + STEPS_A_DAY), energy_kwh)
+    cost = float(horizon.dispatch.cost.at(horizon.solve())[0])
+    return cost - horizon.final_value_per_kwh * energy_kwh
+
+
+@dataclass
+class _Lane:
+    """Cars that share no step, so that one flexible load can stand for them all."""
+
+    name: str
+    most_kw: Array
+    needs: list[tuple[Mask, float]]
+
+
+class _Horizon:
+    """Groups and cars enter the planner's model as customers who pay what their lack costs."""
+
+    def __init__(self, case: Case, steps: slice, energy_kwh: float) -> None:
+        self._case, self._steps = case, steps
+        self.zeros = np.zeros(steps.stop - steps.start)
+        outages = (self._share(outage.starts, outage.ends) for outage in case.world.outages)
+        self._grid_down = sum(outages, self.zeros).clip(max=1)
+        self.lanes = self._lanes(case.world.visits)
+        problem = self._problem(energy_kwh)
+        self.dispatch = add_dispatch(Program(), problem, penalties(problem))
+        self._keep_to_needs(self.dispatch)
+        self._lose_the_grid(self.dispatch)
+        self._keep_the_reserve(self.dispatch, energy_kwh)
+
+    @property
+    def final_value_per_kwh(self) -> float:
+        """A day after the period, where it is too far off to matter much."""
+        if (battery := self._case.site.battery) is None:
+            return 0
+        cheap = float(self._case.prices.buy[-STEPS_A_DAY:].min())
+        return max(cheap * battery.discharge_efficiency - battery.discharge_cost_per_kwh, 0)
+
+    def solve(self) -> Array:
+        # What consumers pay is a constant of no meaning, which would widen a relative gap.
+        customers = self.dispatch.site.problem.customers
+        needs_kwh = sum(kwh for lane in self.lanes for _, kwh in lane.needs)
+        paid = needs_kwh * self._case.missed_price + STEP_HOURS * sum(
+            c.payment_per_kwh * sum(c.demand_kw) for c in customers[len(self.lanes) :]
+        )
+        model = Model.of([self.dispatch], [1], self.dispatch.cost + paid)
+        deadline = time.monotonic() + TIME_LIMIT_S
+        values, _ = optimise(model, GAP, deadline)
+        if values is None or time.monotonic() >= deadline:
+            raise InputError(
+                f"--days {self._case.period}: perfect foresight is not solved within "
+                f"{TIME_LIMIT_S} s. Give these days as shorter ranges"
+            )
+        return values
+
+    def _problem(self, energy_kwh: float) -> Problem:
+        site, prices = self._case.site, self._case.prices
+        grid = Grid(
+            max_import_kw=site.grid.import_limit_kw,
+            max_export_kw=site.grid.export_limit_kw,
+            buy_price=tuple(prices.buy[self._steps].tolist()),
+            sell_price=tuple(prices.sell[self._steps].tolist()),
+        )
+        # Not validated, since a month is beyond the limits that are set for problem files.
+        return Problem.model_construct(
+            step_minutes=60 * STEP_HOURS,
+            grid=grid,
+            inverter=site.inverter,
+            pv=self._pv(),
+            battery=self._battery(energy_kwh),
+            generators=tuple(
+                Generator(name=g.name, max_kw=g.max_kw, cost_per_kwh=g.cost_per_kwh)
+                for g in site.generators
+            ),
+            customers=tuple(self._customers()),
+        )
+
+    def _pv(self) -> Pv | None:
+        if (pv := self._case.site.pv) is None:
+            return None
+        return Pv(
+            bus=pv.bus,
+            efficiency=pv.efficiency,
+            curtailment="none" if pv.curtailment == "none" else "continuous",
+            curtailment_cost_per_kwh=pv.curtailment_cost_per_kwh,
+            available_kw=tuple(self._pv_kw.tolist()),
+        )
+
+    def _battery(self, energy_kwh: float) -> Battery | None:
+        if (battery := self._case.site.battery) is None:
+            return None
+        rating = battery.model_dump(include=BatteryRating.model_fields.keys() - {"reserve_kwh"})
+        value = self.final_value_per_kwh
+        return Battery(**rating, energy_kwh=energy_kwh, final_value_per_kwh=value)
+
+    def _customers(self) -> Iterator[Customer]:
+        def customer(name: str, kw: Array, price: float, min_share: float = 0) -> Customer:
+            return Customer(
+                name=name, demand_kw=tuple(kw.tolist()), payment_per_kwh=price, min_share=min_share
+            )
+
+        for lane in self.lanes:
+            yield customer(lane.name, lane.most_kw, self._case.missed_price)
+        for group in self._case.site.groups:
+            yield customer(group.name, self._demand_kw(group.name), group.unserved_cost_per_kwh)
+        for c in self._case.site.customers:
+            yield customer(c.name, self._demand_kw(c.name), c.payment_per_kwh, c.min_share)
+
+    def _lanes(self, visits: Sequence[Visit]) -> list[_Lane]:
+        chargers, lanes = {c.name: c for c in self._case.site.chargers}, list[_Lane]()
+        for visit in visits:
+            charger, present = chargers[visit.charger], self._share(visit.arrives, visit.departs)
+            if not present.any():
+                continue
+            lane = next((one for one in lanes if not one.most_kw[present > 0].any()), None)
+            if lane is None:
+                lanes.append(lane := _Lane(f"\0cars {len(lanes)}", self.zeros.copy(), []))
+            amps, phases = min(charger.max_amps, visit.max_amps), min(charger.phases, visit.phases)
+            lane.most_kw += present * amps * phases * charger.volts / 1000
+            lane.needs.append((present > 0, visit.energy_kwh))
+        return lanes
+
+    def _keep_to_needs(self, dispatch: Dispatch) -> None:
+        for lane in self.lanes:
+            kwh = dispatch.customers[lane.name].served_kw * STEP_HOURS
+            dispatch.site.program.require(*(kwh[at].sum() <= need for at, need in lane.needs))
+
+    def _lose_the_grid(self, dispatch: Dispatch) -> None:
+        assert dispatch.grid
+        site, program, up = self._case.site, dispatch.site.program, 1 - self._grid_down
+        program.limit(dispatch.grid.import_kw - up * site.grid.import_limit_kw, 0)
+        program.limit(dispatch.grid.export_kw - up * site.grid.export_limit_kw, 0)
+        for unit in site.generators:
+            if unit.connection == "transfer-switch":
+                program.limit(dispatch.generators[unit.name].kw - self._grid_down * unit.max_kw, 0)
+
+    def _keep_the_reserve(self, dispatch: Dispatch, energy_kwh: float) -> None:
+        """It may be spent when the grid cannot carry the groups, and has a day to be refilled."""
+        site, program = self._case.site, dispatch.site.program
+        if not (site.battery and dispatch.battery):
+            return
+        groups_kw = sum((self._demand_kw(group.name) for group in site.groups), self.zeros)
+        short_kw = groups_kw - [supply_kw(site, kw, 0) for kw in self._pv_kw]
+        needed = (self._grid_down > 0) | (short_kw > site.grid.import_limit_kw)
+        excused = np.convolve(needed, np.ones(STEPS_A_DAY))[: len(needed)] > 0
+        floor_kwh = np.where(excused, 0, min(site.battery.reserve_kwh, energy_kwh))
+        floor_kwh[-1] = site.battery.reserve_kwh
+        dips_kwh = program.excess(floor_kwh - dispatch.battery.energy_kwh)
+        dispatch.site.miss(Wish.RESERVE, dips_kwh)
+
+    @property
+    def _pv_kw(self) -> Array:
+        return means_kw(self._case, self._case.world.pv_kw, self._steps.stop)[self._steps]
+
+    def _demand_kw(self, name: str) -> Array:
+        demand_kw = self._case.world.demand_kw.get(name, 0)
+        return means_kw(self._case, demand_kw, self._steps.stop)[self._steps]
+
+    def _share(self, start: datetime, end: datetime) -> Array:
+        """Of each step, the part that lies between the two."""
+        first, last = ((moment - self._case.period.start) / STEP for moment in (start, end))
+        return np.diff(np.arange(self._steps.start, self._steps.stop + 1.0).clip(first, last))
