@@ -1,4 +1,4 @@
-"""What each path answers. Bodies are built on request, and at most once for each report."""
+"""What each path answers. Bodies are built on request and one at a time; JSON is reused."""
 
 import functools
 import threading

@@ -19,7 +19,9 @@ expect.set_options(timeout=30_000)
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        yield browser
+        browser.close()
 
 
 @pytest.fixture
@@ -27,13 +29,17 @@ def visit(browser):
     """Every visit must be free of script errors, CSP violations and requests to other hosts."""
     faults, pages = [], []
 
+    def note_error(message):
+        if message.type == "error" and not message.text.startswith("Failed to load resource"):
+            faults.append(message.text)
+
     def open_page(served, width=1280, **options):
         url, size = served.page.url, {"width": width, "height": 800}
         page = browser.new_page(
             viewport=size, timezone_id="Asia/Tokyo", reduced_motion="reduce", **options
         )
         page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("console", lambda m: "Failed to load" in m.text or faults.append(m.text))
+        page.on("console", note_error)
         page.on("request", lambda r: r.url.startswith(url) or faults.append(r.url))
         pages.append(page)
         page.goto(url)

@@ -76,7 +76,7 @@ def workshop_shed(report, last_kwh, battery=(), workshop=(), spilt_kw=0, policy=
         ({"last_kwh": 29}, ", by the plan"),
         (
             {"last_kwh": 99, "workshop": {"demand_kw": [45] * 4}},
-            " because it needs 45 kW, and the supply has only 42 kW to spare",
+            " because it needs 45 kW, and the plan has only 42 kW to spare",
         ),
         (
             {"last_kwh": 99, "battery": {"max_discharge_kw": 12}, "policy": "conserve"},
@@ -85,7 +85,7 @@ def workshop_shed(report, last_kwh, battery=(), workshop=(), spilt_kw=0, policy=
         (
             {"last_kwh": 99, "workshop": {"demand_kw": [60] * 4}, "policy": "conserve"}
             | {"battery": {"max_discharge_kw": 12}},
-            " because it needs 60 kW, and the supply has only 7 kW to spare",
+            " because it needs 60 kW, and the plan has only 7 kW to spare",
         ),
         (
             {"last_kwh": 99, "workshop": {"shed": True, "min_off_min": 60}},

@@ -1,13 +1,16 @@
 import contextlib
 import gc
+import re
 import socket
 import threading
 import time
 import weakref
 from dataclasses import replace
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
+import tomli
 
 from controller.control.events import Event
 from controller.control.recorder import Record
@@ -108,6 +111,12 @@ def test_a_port_in_use_is_a_problem_until_it_is_freed(monkeypatch):
 def test_mistakes_in_the_table_are_explained(table, mend):
     with pytest.raises(InputError, match=mend):
         station(web=table)
+
+
+def test_the_manual_shows_every_setting_with_its_default():
+    manual = (Path(__file__).parents[2] / "docs" / "status-page.md").read_text("utf-8")
+    shown = tomli.loads(re.search("```toml(.*?)```", manual, re.DOTALL)[1])
+    assert shown["web"] == station(web=None).web.model_dump(mode="json")
 
 
 def test_addresses_are_read_as_people_write_them():

@@ -103,8 +103,6 @@ def _kept_on(scene: Scene, ahead: Ahead, shed_at: int | None) -> str:
 def _cause(scene: Scene, ahead: Ahead, group: Group, spell: range) -> str:
     """What would go wrong if the group were served through its spell off, all else as planned."""
     problem = ahead.planned.problem
-    if problem.steps_held_off(group) >= spell.stop:
-        return " because its minimum off time is not over"
     if shortage := _short_of_power(scene.site, ahead, group.demand_kw[ahead.t]):
         return f" because {shortage}"
     if problem.islanded and (battery := problem.battery):
@@ -114,6 +112,8 @@ def _cause(scene: Scene, ahead: Ahead, group: Group, spell: range) -> str:
         empty = ahead.first(lambda step: levels_kwh[step - ahead.t] < battery.floor_kwh - 1e-3)
         if empty is not None:
             return f", or the battery would be empty by {scene.clock(ahead.start_of(empty + 1))}"
+    if problem.steps_held_off(group) >= spell.stop:
+        return " because its minimum off time is not over"
     return ", by the plan"
 
 
@@ -127,7 +127,7 @@ def _short_of_power(site: Site, ahead: Ahead, demand_kw: float) -> str | None:
         if _spare_kw(site, ahead, unrationed_kw) >= demand_kw:
             return f"the battery is rationed to {kw(allowed_kw)}, to make it last"
     spare = f"only {kw(spare_kw)}" if spare_kw >= NOTICEABLE_KW else "nothing"
-    return f"it needs {kw(demand_kw)}, and the supply has {spare} to spare"
+    return f"it needs {kw(demand_kw)}, and the plan has {spare} to spare"
 
 
 def _spare_kw(site: Site, ahead: Ahead, discharge_kw: float) -> float:

@@ -5,6 +5,8 @@ import { epoch, html, number, price, show } from "./text.js";
 
 const HOUR_S = 3600;
 const SPANS_S = { near: 3 * HOUR_S, day: 24 * HOUR_S };
+const AXIS_PX = 42;
+const PHONE_PX = 600;
 const FONT = "12px system-ui, sans-serif";
 const STEPS = uPlot.paths.stepped({ align: 1 });
 const box = document.getElementById("charts");
@@ -15,7 +17,8 @@ let builtFor = null;
 let chosenSpan = null;
 
 const colour = (name) => getComputedStyle(box).getPropertyValue(`--${name}`).trim();
-const span = () => chosenSpan ?? (view.state.mode === "island" ? "near" : "day");
+const span = () =>
+  chosenSpan ?? (view.state.mode === "island" || box.clientWidth < PHONE_PX ? "near" : "day");
 
 /** A line with a `band` has the forecast's low and high columns drawn round it. */
 function layouts({ site, state }) {
@@ -140,13 +143,14 @@ function axesOf(layout) {
   const axis = { stroke: colour("muted"), font: FONT, grid, ticks: { show: false } };
   const tick = (at) => (view.clock.time(at) === "00:00" ? view.clock.day(at) : view.clock.time(at));
   const incrs = [0.25, 0.5, 1, 2, 3, 6, 12, 24].map((hours) => hours * HOUR_S);
+  const fits = (plot, at) => plot.valToPos(at, "x") + 4 * tick(at).length < plot.width - AXIS_PX;
   const labels = layout.timed
-    ? { size: 24, values: (plot, ticks) => ticks.map(tick) }
+    ? { size: 24, values: (plot, ticks) => ticks.map((at) => (fits(plot, at) ? tick(at) : "")) }
     : { size: 6, values: () => [] };
   const signed = (value) => String(value).replace("-", "−");
   return [
     { ...axis, ...labels, space: 64, incrs },
-    { ...axis, size: 40, space: layout.first ? 30 : 20, values: (plot, ticks) => ticks.map(signed) },
+    { ...axis, size: AXIS_PX, space: layout.first ? 30 : 20, values: (plot, ticks) => ticks.map(signed) },
   ];
 }
 
