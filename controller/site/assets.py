@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from controller.planning.ratings import (
     Amount,
@@ -13,7 +13,6 @@ from controller.planning.ratings import (
     GridRating,
     GroupRating,
     Name,
-    Phase,
     Positive,
     PvRating,
     Share,
@@ -21,17 +20,18 @@ from controller.planning.ratings import (
 from controller.site.tariff import TimeOfDay
 from userinput import Mistake, Mistakes, Schema
 
-Channel = Annotated[int, Field(ge=1, le=64)]
+Channel = Annotated[int, Field(strict=True, ge=1, le=64)]
 
 
 class SiteGrid(GridRating):
     meter: Name
-    phases: Phase = 3
+    max_export_kw: Amount
+    """Never left to a default, since it is written to the inverter."""
     sensor: Name | None = None
     """The device that tells whether the grid is there; by default the battery's, or the meter."""
     sensor_input: Channel | None = None
     """The sensor's digital input that is high while the grid is there."""
-    sensor_inverted: bool = False
+    sensor_inverted: StrictBool = False
 
 
 class SitePv(PvRating):
@@ -57,7 +57,7 @@ class SiteBattery(BatteryRating):
 class Relay(Schema):
     device: Name
     channel: Channel
-    normally_closed: bool = False
+    normally_closed: StrictBool = False
     """The group has power while the relay is at rest."""
     feedback_input: Channel | None = None
     """The board's input that is high while the contactor is closed."""
@@ -93,7 +93,7 @@ class SiteCharger(ChargerRating):
     """The current when the grid meter or the controller is silent."""
     min_on_min: Amount = 5
     min_off_min: Amount = 5
-    top_up: bool = True
+    top_up: StrictBool = True
     """A car that has what it needed goes on charging from surplus PV."""
     car: DefaultCar = DefaultCar()
 
@@ -112,7 +112,7 @@ class SiteCharger(ChargerRating):
 class SiteGenerator(GeneratorRating):
     device: Name
     connection: Literal["transfer-switch", "synchroniser"] = "transfer-switch"
-    follows_load: bool = True
+    follows_load: StrictBool = True
 
 
 class SiteCustomer(Schema):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import timedelta
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
@@ -139,6 +139,16 @@ class Site(Schema):
     devices: Annotated[tuple[DeviceSettings, ...], Field(max_length=500)]
     mqtt: MqttSettings | None = None
     web: WebSettings = WebSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _chargers_default_to_the_grid(cls, data: Any) -> Any:
+        match data:
+            case {"grid": dict(grid), "chargers": list(chargers)}:
+                supply = {key: grid[key] for key in ("volts", "phases") if key in grid}
+                chargers = [supply | c if isinstance(c, dict) else c for c in chargers]
+                return {**data, "chargers": chargers}
+        return data
 
     @property
     def profiles(self) -> Mapping[str, Profile]:

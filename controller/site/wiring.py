@@ -4,6 +4,7 @@ These checks read the raw document, so they run even when a table is itself inva
 installer sees every mistake at once.
 """
 
+import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
@@ -36,6 +37,7 @@ def wiring_mistakes(document: Table, profiles: Mapping[str, Profile]) -> Iterato
     yield from wiring.unfit_devices()
     yield from wiring.switching()
     yield from wiring.missing_inverter()
+    yield from wiring.missing_phases()
 
 
 class _Wiring:
@@ -101,6 +103,16 @@ class _Wiring:
         for at, asset in self._all("pv") + self._all("battery"):
             if asset.get("bus") == "dc" and "inverter" not in self._document:
                 yield Mistake((*at, "bus"), "a DC bus needs an [inverter] table; add one")
+
+    def missing_phases(self) -> Iterator[Mistake]:
+        fewer = [grid["phases"] for _, grid in self._all("grid") if grid.get("phases") in (1, 2)]
+        for phases, (at, charger) in itertools.product(fewer, self._all("chargers")):
+            first, count = charger.get("first_phase", 1), charger.get("phases", phases)
+            if isinstance(first, int) and isinstance(count, int) and first + count - 1 > phases:
+                message = (
+                    f"uses a phase that the {phases}-phase grid lacks; lower phases or first_phase"
+                )
+                yield Mistake(at, message)
 
     def _unfit(
         self, at: Location, table: Table, key: str, job: str, points: set[str], write: bool = False

@@ -47,7 +47,7 @@ def test_a_car_an_outage_and_the_grid_s_return(tmp_path, broker):
         bench.plug("bay 1")
         bench.run_until(lambda _: milliamps(bench, "charger 1") == 32_000, within_s=40)
         assert milliamps(bench, "charger 2") == 0
-        heard.wait_for("event", lambda event: event["kind"] == "car_plugged")
+        heard.wait_for("events", lambda event: event["kind"] == "car_plugged")
 
         # 87 kW of load on a 50 kW battery: the car and the workshop go, in the first cycle.
         bench.cut_grid()
@@ -64,9 +64,9 @@ def test_a_car_an_outage_and_the_grid_s_return(tmp_path, broker):
         bench.run_until(lambda _: all(bench.emulator.coils("relays")[:3]), within_s=900, tick_s=20)
         bench.run_for(3)
         assert bench.plant.trips == 0
-        heard.wait_for("event", lambda event: event["kind"] == "group_restored")
+        heard.wait_for("events", lambda event: event["kind"] == "group_restored")
     heard.wait_for("status", lambda status: status == "offline")
-    told = [e["kind"] for e in heard.on("event") if e["kind"].startswith(("grid", "group"))]
+    told = [e["kind"] for e in heard.on("events") if e["kind"].startswith(("grid", "group"))]
     assert told == ["grid_lost", "group_shed", "grid_returned", "group_restored"]
 
 

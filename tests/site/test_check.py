@@ -87,6 +87,7 @@ def test_a_misspelt_key_hides_no_other_mistake_in_its_table(tmp_path):
         ("failsafe_amps = 6 ", "failsafe_amps = 3 ", "must be 0, or from 6 to 32 A"),
         ("peak_kw = 129", 'peak_kw = 129\nbus = "dc"', "needs an [inverter] table"),
         ("horizon_hours = 2\n", "horizon_hours = 48\n", "makes 960 steps"),
+        ("volts = 230", "phases = 1", "uses a phase that the 1-phase grid lacks"),
         ("version = 1", "version = 2", "Upgrade it"),
         ('start = "18:00"', "start = 18", "18:00"),
         ('"12-25"', '"25-12"', "month-day"),
@@ -117,6 +118,15 @@ def test_a_code_page_is_named_and_not_guessed(tmp_path):
 def test_a_missing_or_huge_file_is_refused(tmp_path):
     assert "No such file" in gridwarden("check", tmp_path / "none.toml").stderr
     assert "limit of 1 MB" in gridwarden("check", "/dev/zero").stderr
+
+
+def test_chargers_take_the_grid_s_voltage_unless_they_have_their_own(tmp_path):
+    text = (
+        example_text()
+        .replace("volts = 230", "volts = 127")
+        .replace("first_phase = 2", "volts = 220")
+    )
+    assert [charger.volts for charger in parse_site(text, "", tmp_path).chargers] == [127, 220, 127]
 
 
 def test_paths_are_taken_from_the_file_s_folder(tmp_path, monkeypatch):

@@ -109,6 +109,11 @@ class PlannerProcess:
                 "the solver hung and was killed" if seconds >= limit_s else "the solver crashed"
             )
             return Attempt(seconds, request.budget_s, failure=failure)
+        except Exception as error:  # a fault of ours must not end this thread, and planning with it
+            log.exception("a request could not be put to the planner")
+            return Attempt(
+                0, request.budget_s, failure=f"the planner failed ({type(error).__name__})"
+            )
         return attempt
 
 
@@ -149,7 +154,7 @@ class _Worker:
         try:
             self._connection.send(message)
             answer = self._connection.recv()
-        except (OSError, EOFError):
+        except Exception:
             self.close()
             raise
         finally:
