@@ -16,6 +16,8 @@ from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
@@ -25,6 +27,8 @@ from userinput import InputError, read_text
 KEEPALIVE_S = 30
 CONNECT_LIMIT_S = 10
 MAX_PASSWORD_BYTES = 10_000
+MAX_PACKET_BYTES = 4_000_000
+"""Paho reads any message whole, so the broker is asked to send none that would fill memory."""
 
 
 class Broken(Exception):
@@ -115,7 +119,7 @@ class Connection:
             self.close()
 
     def _negotiate(self) -> ReasonCode | None:
-        """MQTT 5 if the broker has it. Asked without the will, on which an older one may hang."""
+        """MQTT 5 if the broker has it. Asked barely: an older one may hang on a will or limits."""
         protocol = MQTTProtocolVersion.MQTTv5
         answer = self._greet(protocol, None)
         if answer is None or answer == "Unsupported protocol version":
@@ -144,7 +148,11 @@ class Connection:
             client.tls_set_context(_tls_context(settings))
         if will_topic:
             client.will_set(will_topic, "offline", qos=1, retain=True)
-        client.connect(settings.host, settings.port, KEEPALIVE_S)
+        limits = None
+        if will_topic and protocol == MQTTProtocolVersion.MQTTv5:
+            limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            limits.MaximumPacketSize = MAX_PACKET_BYTES
+        client.connect(settings.host, settings.port, KEEPALIVE_S, properties=limits)
         deadline = time.monotonic() + CONNECT_LIMIT_S
         while not (answers or self._closed or time.monotonic() > deadline or client.loop(0.1)):
             pass

@@ -129,7 +129,7 @@ class Telemetry:
             try:
                 for message in news_in(self._site, self._unread.popleft()):
                     self._outbox.add(Letter(TOPICS[type(message)], message.model_dump_json()))
-            except (ValueError, LookupError):
+            except Exception:  # the other reports' news must still get through
                 log.exception("an event could not be put into a message")
 
 

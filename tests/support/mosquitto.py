@@ -95,7 +95,7 @@ class Mosquitto:
 class Listener:
     """Subscribed to everything while it is entered, also across a restart of the broker."""
 
-    def __init__(self, host, port, *, login=None, lasting=False):
+    def __init__(self, host, port, *, login=None, lasting=False, tls=None):
         self.heard = []
         self._subscribed = threading.Event()
         self._address = host, port
@@ -107,6 +107,8 @@ class Listener:
         client.on_socket_open = lambda _client, _data, opened: opened.setsockopt(
             socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
         )
+        if tls:
+            client.tls_set(*tls)
         if login:
             client.username_pw_set(*login)
         self._client = client

@@ -35,8 +35,17 @@ CLASSES = {
 
 @pytest.fixture
 def desk():
-    renamed = {"workshop": {"name": AWKWARD}}, {"bay 1": {"name": AWKWARD}}
-    operated = Operated(station(groups=renamed[0], chargers=renamed[1]))
+    site = station(
+        groups={"workshop": {"name": AWKWARD}},
+        chargers={"bay 1": {"name": AWKWARD}},
+        generators=[{"name": "diesel", "device": "genset", "max_kw": 40}],
+        customers=[{"name": "tenant", "meter": "tenant meter", "typical_kw": 4}],
+        devices={
+            "genset": {"bus": "rs485", "unit": 20, "profile": "deep-sea-gencomm"},
+            "tenant meter": {"bus": "rs485", "unit": 21, "profile": "eastron-sdm630"},
+        },
+    )
+    operated = Operated(site)
     operated.plug(AWKWARD)
     operated.run_for(2)
     return operated
@@ -65,7 +74,7 @@ def test_every_entity_shows_a_value_that_suits_its_kind(desk):
     for name, value in values.items():
         entity = entities[name]
         if value == "None":
-            assert re.match("bay [23] ", name), f"{name} has no value"
+            assert re.match("bay [23] |tenant limit", name), f"{name} has no value"
         elif entity["platform"] == "binary_sensor":
             assert value in ("ON", "OFF")
         elif entity["platform"] == "number":
@@ -77,6 +86,7 @@ def test_every_entity_shows_a_value_that_suits_its_kind(desk):
         assert 0 < len(value) <= 255
     assert len(values) > 80
     assert (values["Load power"], values["Grid"], values["Alarm"]) == ("16.0", "ON", "ON")
+    assert (values["diesel running"], values["tenant power"]) == ("OFF", "0.0")
     assert values["Alarms"] == "No new plan: planning is switched off."
     assert (values[f"{AWKWARD} car"], values["bay 2 car"]) == ("ON", "OFF")
 

@@ -92,7 +92,7 @@ def test_what_a_crashing_broker_never_confirmed_is_sent_again(broker, listener, 
         broker.signal(signal.SIGSTOP)
         site.cut_grid()
         site.run_for(5)
-        eventually(lambda: site.link._outbox.oldest(1))
+        eventually(lambda: len(site.link._outbox))
         broker.kill()
         broker.start()
         lost = next(event for event in site.events if event.kind == "grid_lost")
@@ -170,6 +170,15 @@ def test_commands_are_off_by_default(broker, listener, tmp_path):
         reply = site.reply_to(listener, "a")
     assert not reply["accepted"]
     assert "commands = true" in reply["message"]
+
+
+def test_a_huge_message_never_reaches_the_site(broker, listener, tmp_path):
+    with Wired(site_at(broker, tmp_path, commands=True)) as site:
+        listener.wait_status("online")
+        listener.send(f"{COMMAND}/replan", b" " * 5_000_000)
+        listener.send(f"{COMMAND}/replan", order("next"))
+        assert site.reply_to(listener, "next")["accepted"]
+    assert not site.happened("command_refused")
 
 
 def test_a_flood_is_answered_but_not_all_recorded(broker, listener, tmp_path):

@@ -7,7 +7,7 @@ import trustme
 
 from controller.site.reader import example_text, parse_site
 from controller.telemetry.link import try_broker
-from tests.support.mosquitto import HOST, Listener, Mosquitto, eventually
+from tests.support.mosquitto import HOST, Listener, Mosquitto
 from tests.telemetry.wired import Wired, site_at
 from userinput import InputError
 
@@ -47,10 +47,11 @@ def locked(tmp_path_factory):
 
 def test_news_is_delivered_over_tls_with_a_client_certificate(strict, pki, tmp_path):
     settings = site_at(strict, tmp_path, ca_file=pki.ca, cert_file=pki.cert, key_file=pki.key)
-    with Wired(settings) as site:
+    listener = Listener(strict.host, strict.port, tls=(pki.ca, pki.cert, pki.key))
+    with listener, Wired(settings) as site:
         site.run_for(2)
-        eventually(lambda: not site.link._unread and not site.link._outbox)
-    assert (len(site.link._outbox), site.link._failure) == (0, None)
+        assert listener.wait("events", kind="started")["id"] == site.events[0].id
+        assert "grid_power" in listener.wait("config")["components"]
 
 
 @pytest.mark.parametrize(
