@@ -62,7 +62,8 @@ def _solve_outage(
     shedding = plan_shedding(problem, gap, deadline)
     plan, bound = shedding.plan, shedding.bound
     if plan is None and shedding.shed:
-        plan, _ = solve_milp(problem, gap / 10, deadline, [], shedding.shed)
+        soon = min(deadline, time.monotonic() + 3 * shedding.worth_s)
+        plan, _ = solve_milp(problem, gap / 10, soon, [], shedding.shed)
     if plan and within_gap(plan.objective, bound, gap):
         return plan, bound
     if plan:

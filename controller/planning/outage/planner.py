@@ -5,6 +5,7 @@ leaves the rest of the dispatch to the MILP.
 """
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,6 +36,7 @@ _MOST_STEPS = 500
 _MARGIN = 1e-5
 """In kW and kWh: room for the linear programme's tolerance."""
 
+_FEW_SWITCHES = 60
 _BRIEF_S, _USUAL_GAP = 0.2, 0.003
 
 
@@ -75,10 +77,10 @@ def _on_its_own(problem: Problem, progress: Progress, found: Found) -> Shedding:
     if any(charger.vehicle for charger in problem.chargers):
         # Cars only add to the cost, unless they can take energy that is a nuisance.
         bound = bound if progress.island.plant.spills_freely else -math.inf
-        return Shedding(shed, None, bound, _brief_s(progress))
+        return Shedding(shed, None, bound, _worth_s(progress))
     schedule = _schedule(problem, shed, found)
     plan = None if check(problem, schedule) else assess(problem, schedule)
-    return Shedding(shed, plan, bound, 0 if plan and progress.stalled else _brief_s(progress))
+    return Shedding(shed, plan, bound, _worth_s(progress, complete=plan is not None))
 
 
 def _beside_the_rest(problem: Problem, island: Island, gap: float, deadline: float) -> Shedding:
@@ -99,12 +101,16 @@ def _beside_the_rest(problem: Problem, island: Island, gap: float, deadline: flo
     progress = search(_within(island, problem, model, solution.values), gap, deadline)
     if progress.best is None:
         return Shedding()
-    return Shedding(_by_name(island, progress.best), None, root.objective, _brief_s(progress))
+    return Shedding(_by_name(island, progress.best), None, root.objective, _worth_s(progress))
 
 
-def _brief_s(progress: Progress) -> float:
-    """Enough to prove a small problem. On a large one, branch and cut adds little to the search."""
-    return _BRIEF_S * max(_USUAL_GAP / progress.gap, 1) ** 2 if progress.gap else math.inf
+def _worth_s(progress: Progress, complete: bool = False) -> float:
+    """Branch and cut soon proves a small problem. On a large one it adds little to the search."""
+    if progress.island.demand_kw.size <= _FEW_SWITCHES or not progress.gap:
+        return math.inf
+    if complete and progress.stalled:
+        return 0
+    return max(_BRIEF_S, time.monotonic() - progress.started) * max(_USUAL_GAP / progress.gap, 1) ** 2
 
 
 def _within(island: Island, problem: Problem, model: Model, values: Floats) -> Island:

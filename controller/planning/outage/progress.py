@@ -27,6 +27,7 @@ class Progress:
         self.island, self.gap, self.deadline = island, gap, deadline
         self.best: Found | None = None
         self.bound = -np.inf
+        self.started = time.monotonic()
         self._started_s = self._progressed_s = time.process_time()
         self._first_plan_s = np.inf
         self._notable_gap = np.inf
