@@ -13,12 +13,12 @@ if TYPE_CHECKING:
 
 MAX_STEPS = 3000
 MAX_ASSETS = 500
-MAX_SCENARIOS = 100
 MAX_SIZE = 60_000
 """Of steps × assets × scenarios."""
 MAX_WINDOW_TERMS = 1_000_000
 
 _NAMED = ("groups", "chargers", "generators", "customers")
+MAX_ENTRIES = dict.fromkeys(_NAMED, MAX_ASSETS) | {"scenarios": 100}
 
 
 def all_series(problem: Problem) -> Iterator[tuple[Location, tuple[float, ...]]]:
@@ -62,13 +62,7 @@ def size_mistakes(problem: Problem) -> Iterator[Mistake]:
     largest = max(_NAMED, key=lambda key: len(getattr(problem, key)))
     assets = 3 + sum(len(getattr(problem, key)) for key in _NAMED)
     scenarios = len(problem.scenarios)
-    if (count := len(getattr(problem, largest))) > MAX_ASSETS:
-        yield Mistake(
-            (largest,), f"has {count} entries, over the limit of {MAX_ASSETS}; merge some"
-        )
-    elif scenarios > MAX_SCENARIOS:
-        yield Mistake(("scenarios",), f"has more than the limit of {MAX_SCENARIOS}; drop some")
-    elif steps <= MAX_STEPS and (size := steps * assets * max(scenarios, 1)) > MAX_SIZE:
+    if steps <= MAX_STEPS and (size := steps * assets * max(scenarios, 1)) > MAX_SIZE:
         yield Mistake(
             ("scenarios" if scenarios > 1 else largest,),
             f"steps × assets × scenarios is {size}, over the limit of {MAX_SIZE}; "

@@ -105,11 +105,11 @@ def penalties(problem: Problem) -> Penalties:
         efficiency *= battery.charge_efficiency * battery.discharge_efficiency
     ratio = 2 / max(efficiency, 0.25)
     base = 5 * ratio * dearest
-    car = min(base, _below_groups(problem)) if problem.islanded else base
+    car = base if problem.live_grid else min(base, *map(_below_groups, problem.futures))
     lowest_ranked = max(base, ratio * car * _PRIORITY_SPREAD)
     prices = {wish: lowest_ranked * ratio**k for k, wish in enumerate(reversed(RANKED))}
     prices |= {Wish.CAR: car, Wish.SPILL: base, Wish.RECHARGE: base}
-    return Penalties(prices, _car_prices(problem, car / 10 if problem.islanded else energy_price))
+    return Penalties(prices, _car_prices(problem, energy_price if problem.live_grid else car / 10))
 
 
 def _energy_price(problem: Problem) -> float:

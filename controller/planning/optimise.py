@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from controller.planning.objective import RANKED, Wish
 # Polishing and rounding are limited by nodes, not seconds, so that a backtest repeats itself.
 _POLISHING_NODES = 50
 _ROUNDING_NODES = 1
+_MARGIN = TOLERANCE / 100
 
 
 class Result(NamedTuple):
@@ -42,24 +43,24 @@ class _Optimiser:
         began = time.monotonic()
         self.relaxation.minimise(self.objective)
         if not (root := self.relaxation.solve(self.program.bounds, deadline)):
-            root_bound, caps = -math.inf, {}
+            root_bound, firm = -math.inf, {}
         else:
-            root_bound, caps = root.objective, self.firm_wishes(root.values)
+            root_bound, firm = root.objective, self.firm_wishes(root.values)
         rounding_s = min(10 * (time.monotonic() - began) + 0.2, (deadline - began) / 3)
         searching = deadline - rounding_s * bool(self.left_to_round.any())
-        while True:
+        for caps in self.yielding(firm, searching):
             search = Search(
                 self.relaxation, self.objective, self.capped(caps), self.whole, self.gap
             )
             search.run(searching, starts, may_give_up=bool(caps))
-            if search.best or not caps:
+            if search.best:
                 break
-            caps.popitem()
         if not search.best:
             return Result(None, root_bound)
         best: Solution | None = self.polished(search.best, search.bound, searching)
         if best and self.left_to_round.any():
-            best = self.rounded(best, search, deadline)
+            caps.pop(Wish.CAR, None)
+            best = self.rounded(best, self.capped(caps), deadline)
         return Result(best.values if best else None, search.bound)
 
     def misses(self, values: Array) -> dict[Wish, float]:
@@ -78,11 +79,25 @@ class _Optimiser:
         a hair instead. Critical demand is held to the relaxation's level even if that is not 0.
         """
         caps: dict[Wish, float] = {}
+        # In an outage cars rank below groups, whose supply is a cost and not a wish.
+        firm = (*RANKED, Wish.CAR) if self.model.futures[0].grid else RANKED
         for wish, missed in self.misses(relaxed).items():
-            if wish not in RANKED or missed > TOLERANCE:
-                return {wish: missed + TOLERANCE / 100} if wish is Wish.CRITICAL else caps
+            if wish not in firm or missed > TOLERANCE:
+                return {wish: missed + _MARGIN} if wish is Wish.CRITICAL else caps
             caps[wish] = 0.0
         return caps
+
+    def yielding(self, caps: dict[Wish, float], deadline: float) -> Iterator[dict[Wish, float]]:
+        """The caps to try in turn: one wish fewer each time, and critical demand to the last."""
+        for count in range(len(caps), 0, -1):
+            yield dict(list(caps.items())[:count])
+        if Wish.CRITICAL in caps:
+            lacking = self.model.misses[Wish.CRITICAL]
+            least = Search(self.relaxation, lacking, self.program.bounds, self.whole, self.gap)
+            least.run((time.monotonic() + deadline) / 2, nodes=_POLISHING_NODES)
+            if least.best:
+                yield {Wish.CRITICAL: least.best.objective + _MARGIN}
+        yield {}
 
     def polished(self, best: Solution, bound: float, deadline: float) -> Solution:
         """Where penalties have widened the gap, hold the misses and close it on the cost alone."""
@@ -95,13 +110,13 @@ class _Optimiser:
         polish.run(deadline, nodes=_POLISHING_NODES)
         return Solution(polish.best.values, float(self.objective.at(polish.best.values)[0]))
 
-    def rounded(self, draft: Solution, search: Search, deadline: float) -> Solution | None:
+    def rounded(self, draft: Solution, bounds: Bounds, deadline: float) -> Solution | None:
         """Make the rest whole too: next to the draft if that does, and further off if not."""
         relaxation, whole = self.relaxation, self.whole | self.left_to_round
         relaxation.minimise(self.objective)
         columns = np.flatnonzero(self.left_to_round)
         below, above = (f(draft.values[columns].round(6)) for f in (np.floor, np.ceil))
-        kept = relaxation.decided(search.bounds, draft.values, self.whole)
+        kept = relaxation.decided(bounds, draft.values, self.whole)
         slack = self.gap / 10 * abs(float(self.model.cost.at(draft.values)[0]))
         best = relaxation.dive(kept.narrowed(columns, below, above), whole, slack, deadline)
         allowed = float(self.model.penalty.at(draft.values)[0]) * (1 + self.gap) + TOLERANCE
@@ -113,4 +128,4 @@ class _Optimiser:
         wider = Search(relaxation, self.objective, around, whole, self.gap / 3)
         wider.best = best
         wider.run(deadline, nodes=_ROUNDING_NODES)
-        return wider.best or relaxation.dive(search.bounds, whole, slack, deadline)
+        return wider.best or relaxation.dive(bounds, whole, slack, deadline)

@@ -3,10 +3,17 @@
 import math
 from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AwareDatetime, Field, StrictBool, model_validator
+from pydantic import (
+    AwareDatetime,
+    Field,
+    StrictBool,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from controller.continuity.rules import Rules
-from controller.planning.consistency import all_series, other_mistakes, size_mistakes
+from controller.planning.consistency import MAX_ENTRIES, all_series, other_mistakes, size_mistakes
 from controller.planning.ratings import (
     Amount,
     BatteryRating,
@@ -30,14 +37,15 @@ from userinput import Mistake, Mistakes, Schema
 LONG_AGO_MIN = 1e6
 
 PolicyName = Literal["auto", "balanced", "conserve", "serve"]
-Powers = tuple[Amount, ...]
-Prices = tuple[Price, ...]
+Powers = Annotated[tuple[Amount, ...], Field(fail_fast=True)]
+Prices = Annotated[tuple[Price, ...], Field(fail_fast=True)]
+Factors = Annotated[tuple[Cost, ...], Field(fail_fast=True)]
 
 
 class Grid(GridRating):
     buy_price: Prices
     sell_price: Prices | None = None
-    emission_kg_per_kwh: tuple[Cost, ...] | None = None
+    emission_kg_per_kwh: Factors | None = None
     peak_so_far_kw: Amount = 0
     """The demand charge is owed only on import above this."""
 
@@ -124,7 +132,7 @@ class Vehicle(Schema):
 
 class Charger(ChargerRating):
     vehicle: Vehicle | None = None
-    previous_amps: tuple[Amount, ...] = ()
+    previous_amps: Annotated[tuple[Amount, ...], Field(fail_fast=True)] = ()
     """The last plan from now on, of any length. Departing from it costs a little."""
 
 
@@ -240,6 +248,22 @@ class Problem(Schema):
             and _with(self.grid, buy_price=scenario.buy_price, sell_price=scenario.sell_price),
             groups=tuple(_with(g, demand_kw=scenario.demand_kw.get(g.name)) for g in self.groups),
         )
+
+    @field_validator(*MAX_ENTRIES, mode="before")
+    @classmethod
+    def _is_not_too_long(cls, entries: object, info: ValidationInfo) -> object:
+        most = MAX_ENTRIES[str(info.field_name)]
+        if isinstance(entries, list | tuple) and len(entries) > most:
+            raise ValueError(f"has {len(entries)} entries, over the limit of {most}; use fewer")
+        return entries
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _is_no_number(cls, start: object) -> object:
+        """20260301 would be taken for seconds since 1970."""
+        if str(start).lstrip("-").replace(".", "").isdigit():
+            raise ValueError("must be a time with its offset, such as 2026-03-01T00:00-03:00")
+        return start
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:

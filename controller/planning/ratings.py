@@ -3,9 +3,15 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool, StringConstraints, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StringConstraints, model_validator
 
 from userinput import Mistake, Mistakes, Schema
+
+
+def _without_point(value: object) -> object:
+    """Many programs write 3 as 3.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
 
 # The bounds keep a slip of the keyboard from reaching the solver as a near-infinite number.
 # Strictness keeps `true` from being read as 1, and "1.500" as one and a half.
@@ -17,8 +23,9 @@ Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Efficiency = Annotated[float, Field(strict=True, ge=0.01, le=1)]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=64)]
 Bus = Literal["ac", "dc"]
-Phase = Annotated[int, Field(strict=True, ge=1, le=3)]
-Count = Annotated[int, Field(strict=True, ge=0, le=1_000_000)]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_without_point)]
+Phase = Annotated[Whole, Field(ge=1, le=3)]
+Count = Annotated[Whole, Field(ge=0, le=1_000_000)]
 Volts = Annotated[float, Field(strict=True, ge=1, le=1e6)]
 
 
@@ -94,7 +101,7 @@ class GroupRating(Schema):
     unserved_cost_per_kwh: Cost = 50
     min_on_min: Amount = 0
     min_off_min: Amount = 0
-    consumers: Annotated[int, Field(strict=True, ge=1, le=1_000_000)] = 1
+    consumers: Annotated[Whole, Field(ge=1, le=1_000_000)] = 1
 
 
 class ChargerRating(Schema):

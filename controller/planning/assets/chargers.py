@@ -38,6 +38,8 @@ def add_charger(site: Site, visit: Visit) -> ChargerModel:
     delivered = program.variables(1, upper=visit.most_kwh)
     short = program.variables(1, upper=visit.due_kwh)
     program.require(delivered == kwh.sum(), delivered + short >= visit.due_kwh)
+    if visit.charger.amp_step and not (visit.present % 1).any():
+        _round_up(site, visit, delivered, short)
 
     site.ac.feeds.append(-kw * visit.present)
     site.ac.spare.append(-kw * (1 - visit.present))
@@ -69,6 +71,17 @@ def _setpoints(site: Site, visit: Visit) -> Linear:
         rounded=~first & bool(step),
     )
     return setting * (step or 1)
+
+
+def _round_up(site: Site, visit: Visit, delivered: Linear, short: Linear) -> None:
+    """Energy comes in whole units: the last is delivered in full, or the car is short of it.
+
+    Whole settings imply this. Stating it spares the search from finding it out.
+    """
+    unit_kwh = visit.charger.amp_step * visit.kw_per_amp * site.hours
+    units, rest = divmod(visit.due_kwh / unit_kwh, 1)
+    if rest > 1e-3:
+        site.program.require(delivered + short / rest >= (units + 1) * unit_kwh)
 
 
 def _change(site: Site, visit: Visit, amps: Linear) -> Linear:

@@ -10,7 +10,7 @@ from userinput import InputError, parse_json, parse_toml, read_text, validate
 __all__ = ["read_problem"]
 
 MAX_BYTES = 5_000_000
-_MAX_YAML_BYTES = 200_000  # its parser is slow, and the longest horizon fits
+_MAX_FOREIGN_BYTES = 200_000  # their parsers are slow, and the longest horizon fits
 
 
 def read_problem(path: Path) -> Problem:
@@ -24,7 +24,7 @@ def read_problem(path: Path) -> Problem:
             return validate(Problem, parse_toml(text, source), source, toml=text)
         # In these two, text stands only in comments and a title, so any code page will do.
         case ".yaml" | ".yml":
-            return read_station(read_text(path, _MAX_YAML_BYTES, "cp1252"), source)
+            return read_station(read_text(path, _MAX_FOREIGN_BYTES, "cp1252"), source)
         case ".dzn":
-            return read_plants(read_text(path, MAX_BYTES, "cp1252"), source)
+            return read_plants(read_text(path, _MAX_FOREIGN_BYTES, "cp1252"), source)
     raise InputError(f"{path}: unknown kind of file. End its name in .json, .toml, .yaml or .dzn")

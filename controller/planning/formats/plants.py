@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from controller.planning.consistency import MAX_ASSETS, MAX_STEPS
 from controller.planning.problem import Problem
+from controller.planning.ratings import Whole
 from userinput import InputError, Mistake, Mistakes, Schema, validate
 
 _KW_PER_MW = 1000
@@ -16,11 +17,11 @@ _KWH_PER_MW_DAY = 24_000
 _HYDRO = 1
 """Its position among the plants."""
 
-_Megawatts = Annotated[int, Field(strict=True, ge=0, le=1_000_000)]
+_Megawatts = Annotated[Whole, Field(ge=0, le=1_000_000)]
 _Money = Annotated[float, Field(strict=True, ge=0, le=1e9)]
 _Percent = Annotated[float, Field(strict=True, ge=0, le=100)]
-_Assets = Annotated[int, Field(strict=True, ge=1, le=MAX_ASSETS)]
-_Days = Annotated[int, Field(strict=True, ge=1, le=MAX_STEPS)]
+_Assets = Annotated[Whole, Field(ge=1, le=MAX_ASSETS)]
+_Days = Annotated[Whole, Field(ge=1, le=MAX_STEPS)]
 
 
 class _Plants(Schema):
@@ -33,7 +34,7 @@ class _Plants(Schema):
     costo: tuple[_Money, ...]
     capacidad: tuple[_Megawatts, ...]
     pago: tuple[_Money, ...]
-    demanda: tuple[tuple[_Megawatts, ...], ...]
+    demanda: tuple[Annotated[tuple[_Megawatts, ...], Field(fail_fast=True)], ...]
 
     @model_validator(mode="after")
     def _counts_agree(self) -> Self:

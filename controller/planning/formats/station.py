@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from controller.planning.consistency import MAX_STEPS
 from controller.planning.problem import Powers, Prices, Problem
-from controller.planning.ratings import Amount, Cost, Efficiency
+from controller.planning.ratings import Amount, Cost, Efficiency, Whole
 from userinput import InputError, Mistake, Mistakes, Schema, validate
 
 _UNLIMITED_KW = 1e9
@@ -25,7 +25,7 @@ class _Weights(Schema):
 
 class _Station(Schema):
     name: Any = None
-    horizonte_horas: Annotated[int, Field(strict=True, ge=1, le=MAX_STEPS)]
+    horizonte_horas: Annotated[Whole, Field(ge=1, le=MAX_STEPS)]
     demanda_comercio: Powers
     demanda_ev: Powers
     geracao_pv: Powers
@@ -132,7 +132,7 @@ _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.number)
 
 def _parse(text: str, source: str) -> Any:
     try:
-        data = yaml.load(text, _Loader)
+        data = yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         mend = "Indent with spaces" if "\\t" in str(error.problem) else "Correct the YAML there"

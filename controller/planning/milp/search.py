@@ -14,6 +14,7 @@ from controller.planning.milp.relaxation import TOLERANCE, Relaxation, clashes
 Start = tuple[Indices, Array]
 """Some variables, and values worth trying for them."""
 
+_HOPEFUL_NODES = 500
 _TREE_SETUPS = 15
 """Setting SCIP up and freeing it cannot be interrupted, and take about this many LP set-ups."""
 
@@ -31,7 +32,7 @@ class Search:
         self.best: Solution | None = None
         self.bound = -math.inf
         self._relaxation, self._objective = relaxation, objective
-        self.bounds, self._whole, self._gap = bounds, whole, gap
+        self._bounds, self._whole, self._gap = bounds, whole, gap
         self._enforced: set[int] = set()
 
     @property
@@ -48,19 +49,19 @@ class Search:
     ) -> None:
         """Search until the gap is closed, or the time or the nodes are used up.
 
-        If it `may_give_up`, it does so when half the time has brought no solution.
+        If it `may_give_up`, it does so when some nodes or half the time bring no solution.
         """
         self._relaxation.minimise(self._objective)
         halfway = (time.monotonic() + deadline) / 2
-        if root := self._relaxation.solve(self.bounds, deadline):
+        if root := self._relaxation.solve(self._bounds, deadline):
             self.bound = max(self.bound, root.objective)
             self._enforce_clashes(root.values)
-            self._dive(self.bounds, halfway)
+            self._dive(self._bounds, halfway)
         for columns, values in starts:
             if not self.closed:
-                self._dive(self.bounds.narrowed(columns, values, values), halfway)
+                self._dive(self._bounds.narrowed(columns, values, values), halfway)
         while may_give_up and not self.best:
-            if not self._branch(halfway, nodes) and not self.best:
+            if not self._branch(halfway, _HOPEFUL_NODES) and not self.best:
                 return
         while not self.closed and self._branch(deadline, nodes):
             pass
@@ -81,7 +82,7 @@ class Search:
             return False
         exclusions = self._relaxation.program.exclusions
         enforced = [exclusions[index] for index in sorted(self._enforced)]
-        tree = Tree(self._relaxation, self.bounds, self._whole, enforced)
+        tree = Tree(self._relaxation, self._bounds, self._whole, enforced)
         if self.best:
             tree.start_from(self.best.values)
         # Reading the answer, freeing the tree and one more LP take about twice the set-up.
@@ -94,7 +95,7 @@ class Search:
             return False
         broken = self._enforce_clashes(values)
         # SCIP's tolerance on a binary lets a little power through a switch that is off.
-        bounds = self._relaxation.decided(self.bounds, values, self._whole)
+        bounds = self._relaxation.decided(self._bounds, values, self._whole)
         for one, other in enforced:
             bounds = bounds.narrowed(np.where(values[one] < values[other], one, other), 0, 0)
         self._dive(bounds, deadline)
