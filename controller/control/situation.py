@@ -98,6 +98,10 @@ class Situation:
     pv_limit_age_s: float
     previous: Setpoints
     overrides: Overrides
+    uneven_amps: Phases = (0, 0, 0)
+    """What each phase carries above an even share of the import, cars apart."""
+    battery_gives_kw: float | None = None
+    """The most that the battery gave when an overload lately called for more."""
 
     @property
     def at(self) -> datetime:

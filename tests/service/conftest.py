@@ -1,7 +1,7 @@
 import pytest
 
 from controller.simulation.broker import embedded_broker
-from tests.support.listener import Listener
+from tests.support.mosquitto import Listener
 
 
 @pytest.fixture

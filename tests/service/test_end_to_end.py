@@ -9,6 +9,7 @@ from controller.simulation.world import World
 from controller.store import tables
 from controller.store.database import connect
 from controller.store.store import Store
+from tests.support.mosquitto import eventually
 from tests.support.station import START, Bench, station
 
 HEAVY_KW = {"clinic": 8, "shop": 15, "offices": 12, "workshop": 30}
@@ -39,15 +40,15 @@ def test_a_car_an_outage_and_the_grid_s_return(tmp_path, broker):
         bench.run_for(5)
         assert bench.emulator.registers("inverter", INVERTER_MODE, 2) == [3, 0xAA]
         assert 65 < bench.flows.grid_kw <= 100
-        heard.wait_for("status", lambda status: status == "online")
-        plan = heard.wait_for("plan", lambda plan: plan["rung"] == "optimal")["schedule"]
+        heard.wait_status("online")
+        plan = heard.wait("plan", rung="optimal")["schedule"]
         assert plan["demand_forecasts"]["workshop"]["source"] == "starter model"
         assert plan["demand_forecasts"]["workshop"]["mean_kw"][8] == pytest.approx(30, rel=0.15)
 
         bench.plug("bay 1")
         bench.run_until(lambda _: milliamps(bench, "charger 1") == 32_000, within_s=40)
         assert milliamps(bench, "charger 2") == 0
-        heard.wait_for("events", lambda event: event["kind"] == "car_plugged")
+        heard.wait("events", kind="car_plugged")
 
         # 87 kW of load on a 50 kW battery: the car and the workshop go, in the first cycle.
         bench.cut_grid()
@@ -56,17 +57,17 @@ def test_a_car_an_outage_and_the_grid_s_return(tmp_path, broker):
         assert milliamps(bench, "charger 1") == 0
         assert bench.emulator.registers("inverter", INVERTER_MODE) == [0]
         bench.run_for(240, tick_s=20)
-        state = heard.wait_for("state", lambda s: (s["mode"], s["rung"]) == ("island", "optimal"))
-        assert (state["groups"]["workshop"]["on"], state["battery_kw"]) == (False, 35)
-        heard.wait_for("plan", lambda p: p["schedule"] and p["schedule"]["step_minutes"] == 3)
+        state = heard.wait("state", mode="island", rung="optimal", battery_kw=35)
+        assert not state["groups"]["workshop"]["on"]
+        eventually(lambda: heard.wait("plan", rung="optimal")["schedule"]["step_minutes"] == 3)
 
         bench.restore_grid()
         bench.run_until(lambda _: all(bench.emulator.coils("relays")[:3]), within_s=900, tick_s=20)
         bench.run_for(3)
         assert bench.plant.trips == 0
-        heard.wait_for("events", lambda event: event["kind"] == "group_restored")
-    heard.wait_for("status", lambda status: status == "offline")
-    told = [e["kind"] for e in heard.on("events") if e["kind"].startswith(("grid", "group"))]
+        heard.wait("events", kind="group_restored")
+    heard.wait_status("offline")
+    told = [e["kind"] for e in heard.all("events") if e["kind"].startswith(("grid", "group"))]
     assert told == ["grid_lost", "group_shed", "grid_returned", "group_restored"]
 
 

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import pytest
 
+from tests.support.mosquitto import eventually
 from tests.support.station import START, Bench, station
 
 PEAK = START + timedelta(hours=17)
@@ -41,15 +42,13 @@ def test_the_last_plan_is_shifted_then_the_rules_take_over(
         bench.run_until(lambda report: report.now.at >= PEAK, STEP_S + 100, tick_s=75)
         assert (bench.report.rung, bench.report.planned) == ("shifted", first)
         assert bench.emulator.commands("inverter")["battery_kw"] == pytest.approx(50)
-        heard.wait_for("state", lambda state: state["rung"] == "shifted")
-        assert heard.wait_for("solver", lambda s: s["outcome"] == "failed")["failure"].startswith(
-            failure
-        )
+        heard.wait("state", rung="shifted")
+        assert heard.wait("solver", outcome="failed")["failure"].startswith(failure)
 
         flag.write_text("finds nothing")
         bench.run_until(lambda report: report.rung == "rules", STEP_S + 100, tick_s=75)
         assert bench.report.now.at - PEAK < timedelta(seconds=STEP_S + 100)
-        heard.wait_for("state", lambda s: s["rung"] == "rules" and s["at"] > "2026-03-10T21:10")
+        eventually(lambda: heard.wait("state", rung="rules")["at"] > "2026-03-10T21:10")
         assert "planner" in bench.report.alarms
 
         flag.unlink()

@@ -14,8 +14,10 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from tests.support.pace import SLOWNESS
+
 HOST = "127.0.0.1"
-PATIENCE_S = 30
+PATIENCE_S = 30 * SLOWNESS
 
 
 def eventually(condition, what="the condition"):
