@@ -38,4 +38,5 @@ def towards_latest(
     remembered = np.exp(-np.arange(len(shape) + 1) * (step / memory))
     weights = -np.diff(remembered) / (step / memory)
     growth = shape / np.maximum(shape[0], np.minimum(shape, _LOW_SUN))
-    return bands + (max(latest_kw, 0.0) - bands[:, :1]) * weights * growth
+    moved: Floats = bands + (max(latest_kw, 0.0) - bands[:, :1]) * weights * growth
+    return moved

@@ -66,6 +66,8 @@ def is_unused(folder: Path) -> bool:
 
 def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
+    if is_unused(folder):
+        raise InputError(f"{folder}: no models here. Make them with `gridwarden forecast train`")
     data = parse_json(read_text(path, _MAX_BYTES), str(path))
     version = data.get("version") if isinstance(data, dict) else None
     if version != VERSION:

@@ -22,6 +22,9 @@ Source = Literal["site model", "starter model", "baseline"]
 
 # Until there is this much history, the nominal power still has a say.
 _SETTLED_AFTER = {"pv": timedelta(days=2), "load": timedelta(hours=12)}
+# Outcomes crowd at a clear day's curve and at a standby load, where a band that is a little too
+# tight misses a great many. In the model's units, for mean, p10, p50 and p90.
+_MARGINS = {"pv": np.array([0, 0, 0, 0.12]), "load": np.array([0, -0.03, 0, 0.03])}
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,8 @@ class Forecaster:
         inputs = describe(kind, self.place, past, start, count)
         if inputs is None:
             return None
-        bands = np.maximum(inputs.base_kw + inputs.unit_kw * model(inputs.features).T, 0.0)
+        outputs = (model(inputs.features) + _MARGINS[kind]).T
+        bands = np.maximum(inputs.base_kw + inputs.unit_kw * outputs, 0.0)
         if (start, past.step) == (origin, step):
             return bands
 

@@ -18,8 +18,9 @@ from forecast.solar import Place
 
 MIN_HISTORY = timedelta(days=3)
 MAX_HISTORY = timedelta(days=730)
-_ORIGINS_A_DAY, _MAX_ORIGINS, _LEADS = 8, 2000, 64
-_SEED = 1  # not the starter's, whose invented sites it has already seen
+_ORIGINS_A_DAY, _MAX_ORIGINS, _LEADS = 8, 1000, 96
+_RATE = {"pv": 1e-4, "load": 3e-4}  # weather is much alike everywhere; habits are not
+_SEED = 1  # the starter has already seen the sites that its own seed invents
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,9 @@ def _tuned(kind: Kind, place: Place, series: Series, reminders: list[Examples]) 
     own = examples_from(kind, place, series, rng.choice(known, count, replace=False), _LEADS, rng)
     if not own:
         return None
-    sites = 10 + count // 6
+    sites = 4 + count // 12
     for site in range(len(reminders), sites):
-        reminders.append(invented_examples(kind, np.random.default_rng((_SEED, site)), 8, _LEADS))
+        reminders.append(invented_examples(kind, np.random.default_rng((_SEED, site)), 12, _LEADS))
     starter = from_onnx(read_model(STARTER, read_manifest(STARTER).series[kind]))
     examples = joined([*own, *reminders[:sites]])
-    return to_onnx(fit(starter, examples, rng, epochs=1, rate=3e-4, pull=3))
+    return to_onnx(fit(starter, examples, rng, epochs=1, rate=_RATE[kind], pull=3))

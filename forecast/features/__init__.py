@@ -15,7 +15,7 @@ Kind = Literal["pv", "load"]
 
 HISTORY_NEEDED = timedelta(days=DAYS)
 HORIZON = timedelta(hours=48)
-WIDTH = {"pv": 46, "load": 66}
+WIDTH = {"pv": 56, "load": 77}
 """The number of features. Changing any feature calls for a new `folder.VERSION` and starter."""
 
 _FINEST_STEP = timedelta(minutes=5)

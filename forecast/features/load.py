@@ -41,8 +41,10 @@ def describe_load(place: Place, past: Series, origin: datetime, steps: int) -> I
     usual = _best_mix(window, profiles)
     errors = actual - usual
     typical_error = _rms(errors[known[-RECENT_DAYS * window.slots :]])
-    unit = 0.6 * typical_error + 0.2 * float(actual[known].std()) + 0.01 * mean + TINY
+    unit = 0.8 * typical_error + 0.08 * float(actual[known].std()) + 0.004 * mean + TINY
     carried, explained = carried_forward(window, errors)
+    level_carried, level_explained = carried_forward(window, actual - mean)
+    recent_errors = np.sort(errors[known[-7 * window.slots :]])
     base, last = usual[at], int(known[-1])
 
     levels_kw = [
@@ -52,7 +54,9 @@ def describe_load(place: Place, past: Series, origin: datetime, steps: int) -> I
         *(_after_similar_hours(window, alike, hours, unit) for hours in (1, 4, 16)),
         actual[last],
         usual[last],
+        *(known_mean(window.recent(actual, hours), mean) for hours in (2, 24, 96)),
         mean,
+        mean + level_carried,
     ]
     errors_kw = [
         carried,
@@ -61,13 +65,17 @@ def describe_load(place: Place, past: Series, origin: datetime, steps: int) -> I
         *(base * _excess(window, usual, errors, hours) for hours in (1, 6, 24, 96)),
         *_errors_at_this_time(window, errors),
         *(_rms(window.recent(errors, hours)) for hours in (2, 24, 72)),
+        *recent_errors[(np.array([0.1, 0.5, 0.9]) * len(recent_errors)).astype(int)],
         typical_error,
+        known_mean(np.abs(np.diff(window.recent(errors, 72)))),
     ]
     columns = [
         *((level - base) / unit for level in levels_kw),
         *(error / unit for error in errors_kw),
         np.log1p(np.maximum(base, 0) / unit) - 1,
         2 * explained,
+        2 * level_explained,
+        2 * typical_error / (_rms(window.recent(actual, 24 * RECENT_DAYS) - mean) + unit / 10) - 1,
         *lead_features(window, last),
         *_calendar(window, weekdays),
     ]
@@ -95,7 +103,7 @@ def _likeness_of_weekdays(window: Window, weekdays: Indices) -> Floats:
 
 
 def _profiles(window: Window, alike: Floats, default: float) -> Floats:
-    """Several means of the same slot on earlier days, one timeline each; the first is the safest."""
+    """Means of the same slot on earlier days, one timeline each. The first is the safest."""
     ago = window.days_ago()
     same_weekday = (ago % 7 == 0) + 1e-3 * alike
     weights = (
@@ -109,7 +117,7 @@ def _profiles(window: Window, alike: Floats, default: float) -> Floats:
         fading(ago, 0.3),
     )
     means = [weighted_mean(w, window.days, default).ravel() for w in weights]
-    blurred = smoothed(means[0], window.per_hour), smoothed(means[1], 2 * window.per_hour)
+    blurred = (smoothed(means[i], hours * window.per_hour) for i, hours in ((0, 1), (1, 2), (6, 4)))
     return np.array([*means, *blurred])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from forecast.features.window import (
     TINY,
+    Indices,
     Inputs,
     Window,
     fading,
@@ -40,43 +41,26 @@ def describe_pv(place: Place, past: Series, origin: datetime, steps: int) -> Inp
     day, slot = np.divmod(at, window.slots)
     ago = window.now // window.slots + 1 - np.arange(len(sun))
 
-    gain = daylit / (sun + _TWILIGHT)
-    peak_kw, shape = _clear_day_gain(window, gain, sun, ago)
+    peak_kw, shape = _clear_day_gain(window, daylit / (sun + _TWILIGHT), sun, ago)
     clear_kw = peak_kw * shape * (sun + _TWILIGHT)
     clearness = np.minimum(daylit / clear_kw, 2.0)
+    seen = clearness.ravel()[known]
     usual = _clearness(daylit, clear_kw, fading(ago, 14))
-    by_slot = [weighted_mean(fading(ago, days), clearness, usual) for days in (0.3, 4, 20)]
-    spread = weighted_quantiles(
-        clearness.T, np.tile(fading(ago, 14), (window.slots, 1)), (0.1, 0.5, 0.9)
-    )
-
+    by_slot = _by_slot(window, clearness, ago, usual)
     levels = [
-        *(profile[slot] for profile in by_slot),
-        *(smoothed(profile, 2 * window.per_hour)[slot] for profile in by_slot),
-        *spread[:, slot],
-        *(_clearness(daylit, clear_kw, fading(ago, days)) for days in (0.3, 1, 3)),
-        *_latest(window, clearness.ravel()[known], clear_kw.ravel()[known]),
-        by_slot[2][last % window.slots],
+        *by_slot[:, slot],
+        *by_slot[:2, last % window.slots],
+        *(_clearness(daylit, clear_kw, fading(ago, days)) for days in (0.3, 1, 3, 100)),
+        *_latest(window, seen, clear_kw.ravel()[known]),
     ]
-    noon = sun.max(axis=1) + _TWILIGHT
     columns = [
         *(3 * (level - usual) for level in levels),
         4 * usual - 2,
         *_day_to_day(daylit, clear_kw),
-        *(
-            6 * known_mean(np.abs(np.diff(clearness.ravel()[known[-h * window.per_hour - 1 :]])))
-            for h in (1, 4, 100)
-        ),
-        *(
-            f(sun.ravel()[i])
-            for i in (at, last)
-            for f in (lambda s: 3 * s - 1, lambda s: 2 * np.exp(-20 * s))
-        ),
-        2 * sun.ravel()[at] / noon[day] - 1,
-        3 * (shape[slot] - 1),
-        3 * (shape[last % window.slots] - 1),
-        4 * (slot + 0.5) / window.slots - 2,
-        4 * (last % window.slots + 0.5) / window.slots - 2,
+        *(6 * known_mean(np.abs(np.diff(seen[-h * window.per_hour - 1 :]))) for h in (1, 4, 100)),
+        3 * weighted_mean(fading(ago, 7), np.where(np.isnan(daylit), np.nan, daylit == 0), 0)[slot],
+        *_sun_features(window, sun, shape, ago, at),
+        *_sun_features(window, sun, shape, ago, np.array([last])),
         1.0 * (day == last // window.slots),
         *lead_features(window, last),
     ]
@@ -89,7 +73,9 @@ def _clear_day(place: Place, start: datetime, step: timedelta) -> Floats:
     return clear_sky(place, start, step, timedelta(days=1) // step)
 
 
-def _clear_day_gain(window: Window, gain: Floats, sun: Floats, ago: Floats) -> tuple[float, Floats]:
+def _clear_day_gain(
+    window: Window, gain: Floats, sun: Floats, ago: Indices
+) -> tuple[float, Floats]:
     """The array's size in kW, and each slot's factor for its orientation, shade and clipping."""
     weights = fading(ago, 14)
     high_sun = np.where(sun >= 0.5 * sun[np.isfinite(gain)].max(), gain, np.nan)
@@ -102,6 +88,33 @@ def _clear_day_gain(window: Window, gain: Floats, sun: Floats, ago: Floats) -> t
     slots = np.flatnonzero(seen)
     filled = np.interp(np.arange(window.slots), slots, shape[slots])
     return float(peak_kw), np.maximum(smoothed(filled, window.per_hour // 2), 0.05)
+
+
+def _by_slot(window: Window, clearness: Floats, ago: Indices, usual: float) -> Floats:
+    """Rows of clearness by time of day: means, quantiles, and the best of the last days."""
+    means = [weighted_mean(fading(ago, days), clearness, usual) for days in (20, 4, 0.3)]
+    weights = np.tile(fading(ago, 14), (window.slots, 1))
+    spread = weighted_quantiles(clearness.T, weights, (0.1, 0.3, 0.5, 0.75, 0.9))
+    best = [np.fmax.reduce(clearness[ago <= days]) for days in (4, 9)]
+    blurred = (smoothed(mean, 2 * window.per_hour) for mean in means)
+    return np.array([*means, *blurred, *spread, *best])
+
+
+def _sun_features(
+    window: Window, sun: Floats, shape: Floats, ago: Indices, positions: Indices
+) -> list[Floats]:
+    """The sun at those positions, and how it has moved since the days that were learnt from."""
+    day, slot = np.divmod(positions, window.slots)
+    clear = sun[day, slot]
+    learnt = weighted_mean(fading(ago, 14), np.where(np.isnan(window.days), np.nan, sun), np.nan)
+    return [
+        3 * clear - 1,
+        2 * np.exp(-20 * clear),
+        2 * clear / (sun.max(axis=1)[day] + _TWILIGHT) - 1,
+        5 * np.log((clear + 0.1) / (learnt[slot] + 0.1)),
+        3 * np.log(shape[slot] + 0.2),
+        4 * (slot + 0.5) / window.slots - 2,
+    ]
 
 
 def _clearness(daylit: Floats, clear_kw: Floats, day_weights: Floats) -> float:

@@ -13,7 +13,7 @@ _OPSET, _IR_VERSION = 17, 8
 
 def to_onnx(network: Network) -> bytes:
     width = len(network.parameters[0])
-    constants = {
+    constants: dict[str, np.ndarray] = {
         **dict(zip(_PARAMETERS, network.parameters, strict=True)),
         "widths": np.array([OUTPUTS, width], np.int64),
         "gate": np.full((width, 1), GATE),

@@ -14,8 +14,8 @@ from forecast.learning.export import to_onnx
 from forecast.learning.network import Network, fit
 from forecast.solar import Place
 
-SITES = 3000
-_ORIGINS, _LEADS = 12, 32
+SITES = 2000
+_ORIGINS, _LEADS = 10, 32
 
 
 def build_starter(

@@ -35,62 +35,113 @@ def _pv(rng: Generator, place: Place, start: datetime, days: int) -> Floats:
     steps = days * _PER_DAY
     unix_s = start.timestamp() + (np.arange(steps) + 0.5) * _STEP.total_seconds()
     east, north, up = sun_direction(place, unix_s + rng.normal(0, 300))
-    tilt = np.radians(rng.uniform(0, 40))
-    azimuth = np.radians(180 * (place.latitude > 0) + rng.normal(0, 45))
-    across = np.sin(tilt) * (east * np.sin(azimuth) + north * np.cos(azimuth))
-    sides = (1, -1) if rng.random() < 0.2 else (1,)
-    clear = np.mean([array_output(up, up * np.cos(tilt) + s * across) for s in sides], axis=0)
     diffuse = np.maximum(up + 0.02, 0) ** rng.uniform(1.0, 1.3)
-    horizon = np.where(east > 0, *rng.exponential(0.07, 2))
-    clear = np.where(up > horizon, clear, np.minimum(clear, 0.25 * diffuse))
+    clear = _under_clear_sky(rng, place, east, north, up)
+    shaded = up < np.where(east > 0, *rng.exponential(0.06, 2))
+    clear = np.where(shaded, np.minimum(clear, 0.25 * diffuse), clear)
 
     cover = _cloudiness(rng, steps)
-    passing = _wander(rng, steps, _log_uniform(rng, 0.1, 0.6)) * rng.uniform(0.2, 0.7)
-    sunny = _sigmoid(-(cover + passing) * rng.uniform(2.5, 6))
-    thickness = 0.6 * cover + 0.3 * _wander(rng, steps, 1.0)
-    through_cloud = rng.uniform(0.5, 0.9) * _sigmoid(0.6 - rng.uniform(1.2, 2.4) * thickness)
-    haze = 1 + rng.uniform(0.01, 0.06) * _wander(rng, steps, 48)
-    bright_edges = 1 + rng.uniform(0, 0.2) * np.exp(-(cover**2))
-    power = sunny * clear * haze * bright_edges + (1 - sunny) * diffuse * through_cloud
+    passing = _wander(rng, steps, _log_uniform(rng, 0.1, 0.6)) * rng.uniform(0.1, 0.8)
+    sunny = _sigmoid(-(cover + passing) * _log_uniform(rng, 2, 9))
+    thickness = 0.6 * cover + rng.uniform(0.1, 0.4) * _wander(rng, steps, 1.0)
+    through_cloud = rng.uniform(0.5, 0.9) * _sigmoid(0.6 - rng.uniform(0.8, 2.4) * thickness)
+    heat_and_haze = sum(rng.uniform(0.005, 0.05) * _wander(rng, steps, h) for h in (48, 1000))
+    bright_edges = rng.uniform(0, 0.2) * np.exp(-(cover**2))
+    direct = clear * (1 + heat_and_haze + bright_edges)
+    power = sunny * direct + (1 - sunny) * diffuse * through_cloud
     if rng.random() < 0.15:  # snow, or a string that has tripped
-        power *= np.where(_spells(rng, steps, 40 * 24, 72), rng.uniform(0, 0.6), 1)
-    start_up = rng.uniform(0, 0.006)
-    output: Floats = np.clip(power - start_up, 0, rng.uniform(0.65, 1.4))
+        power *= np.where(_spells(rng, steps, 40 * 24, 48), rng.uniform(0, 0.6), 1)
+    start_up = rng.uniform(0, 0.03) * rng.random() ** 2
+    output: Floats = np.clip(power - start_up, 0, rng.uniform(0.7, 1.6))
     return output
+
+
+def _under_clear_sky(
+    rng: Generator, place: Place, east: Floats, north: Floats, up: Floats
+) -> Floats:
+    """An array of any tilt, turned off the equator or split east and west, in air thick or thin."""
+    tilt = np.radians(rng.uniform(0, min(55, 20 + abs(place.latitude))))
+    azimuth = np.radians(180 * (place.latitude > 0) + rng.normal(0, 35))
+    across = np.sin(tilt) * (east * np.sin(azimuth) + north * np.cos(azimuth))
+    height = np.where(up > 0, np.abs(up) ** rng.uniform(0.6, 1.15), up)
+    sides = (1, -1) if rng.random() < 0.15 else (1,)
+    return np.mean([array_output(height, up * np.cos(tilt) + s * across) for s in sides], axis=0)
 
 
 def _cloudiness(rng: Generator, steps: int) -> Floats:
     """Below zero the sun is mostly out. Climates run from desert to coast, fog and storms."""
     hour = np.arange(steps) / _PER_HOUR
     return (
-        rng.uniform(-1.3, 0.6)
+        rng.uniform(-1.6, 0.7)
         + rng.uniform(0.1, 0.45) * _wander(rng, steps, 24 * 20)
-        + rng.uniform(0.5, 1.0) * _wander(rng, steps, _log_uniform(rng, 12, 50))
+        + rng.uniform(0.3, 1.1) * _wander(rng, steps, _log_uniform(rng, 8, 45))
         + rng.uniform(0.2, 0.6) * _wander(rng, steps, _log_uniform(rng, 2, 6))
-        + rng.normal(0, 0.25) * np.sin(2 * np.pi * hour / 24)
+        + rng.normal(0, 0.3) * np.sin(2 * np.pi * hour / 24)
     )
 
 
 def _load(rng: Generator, first_weekday: int, days: int) -> Floats:
-    steps = days * _PER_DAY
-    busy = _activity(rng, first_weekday, days)
-    power = _log_uniform(rng, 0.03, 1.5) * _varying(rng, steps, rng.uniform(0.1, 0.7))
+    make = (_building, _district, _plant, _one_machine)[rng.choice(4, p=(0.68, 0.14, 0.1, 0.08))]
+    power = make(rng, _activity(rng, first_weekday, days))
+    steps = len(power)
+    if rng.random() < 0.25:  # a season that comes or goes
+        power *= np.exp(rng.uniform(0, 0.6) * _season(rng, steps))
+    if rng.random() < 0.2:  # a new tenant, or a new machine
+        power[rng.integers(steps) :] *= _log_uniform(rng, 0.5, 2)
+    if rng.random() < 0.08:  # a circuit that draws nothing when idle
+        power = np.maximum(power - np.quantile(power, rng.uniform(0.2, 0.7)), 0)
+    return power
+
+
+def _building(rng: Generator, busy: Floats) -> Floats:
+    steps = len(busy)
+    power = _log_uniform(rng, 0.03, 1.5) * _varying(rng, steps, rng.uniform(0.05, 0.7))
     power += busy * _varying(rng, steps, rng.uniform(0.2, 1.2)) * _log_uniform(rng, 0.15, 1.5)
     for _ in range(rng.integers(4)):
         power += _appliance(rng, busy + _log_uniform(rng, 0.01, 0.5))
     if rng.random() < 0.4:
         power += _heating_or_cooling(rng, steps) * (busy if rng.random() < 0.4 else 1)
     if rng.random() < 0.3:
-        power += _thermostat(rng, steps)
+        power += _log_uniform(rng, 0.03, 0.5) * _thermostat(rng, steps, rng.uniform(0.2, 0.6))
     if rng.random() < 0.25:  # a time switch: a boiler, a pump, lamps
         hour = np.arange(steps) / _PER_HOUR
         on = (hour - rng.uniform(0, 24)) % 24 < _log_uniform(rng, 0.5, 12)
         power += on * _log_uniform(rng, 0.1, 2) * ~_spells(rng, steps, 24 * 60, 24 * 20)
-    if rng.random() < 0.2:  # a new tenant, or a new machine
-        power[rng.integers(steps) :] *= _log_uniform(rng, 0.5, 2)
-    if rng.random() < 0.08:  # a circuit that draws nothing when idle
-        power = np.maximum(power - np.quantile(power, rng.uniform(0.2, 0.7)), 0)
     return power
+
+
+def _district(rng: Generator, busy: Floats) -> Floats:
+    """Many consumers, whose whims average out."""
+    steps = len(busy)
+    regular = np.resize(busy[: 7 * _PER_DAY], steps)
+    power = rng.uniform(0.3, 1.5) + regular + rng.uniform(0, 0.5) * (busy - regular)
+    power += rng.uniform(0, 0.5) * _heating_or_cooling(rng, steps)
+    return power * _varying(rng, steps, _log_uniform(rng, 0.03, 0.3))
+
+
+def _plant(rng: Generator, busy: Floats) -> Floats:
+    """A process that runs day and night, and holds each level for hours or days."""
+    steps = len(busy)
+    power = rng.uniform(0.1, 1) + rng.uniform(0, 0.3) * busy
+    for _ in range(rng.integers(1, 5)):
+        hours = _log_uniform(rng, 4, 200)
+        power += rng.exponential(0.5) * _spells(rng, steps, hours * rng.uniform(1, 3), hours)
+    return power * _varying(rng, steps, _log_uniform(rng, 0.1, 0.7))
+
+
+def _one_machine(rng: Generator, busy: Floats) -> Floats:
+    """A charger or a heat pump on a circuit of its own."""
+    standby = rng.choice((0, 0.01, 0.05)) * _varying(rng, len(busy), 0.3)
+    if rng.random() < 0.5:
+        return standby + _appliance(rng, busy + 0.05)
+    duty = 0.05 + np.tanh(2 * _heating_or_cooling(rng, len(busy)))
+    return standby + _thermostat(rng, len(busy), duty)
+
+
+def _season(rng: Generator, steps: int) -> Floats:
+    return np.sin(
+        2 * np.pi * (np.arange(steps) / (_PER_DAY * rng.uniform(120, 365)) + rng.random())
+    )
 
 
 def _activity(rng: Generator, first_weekday: int, days: int) -> Floats:
@@ -165,9 +216,9 @@ def _heating_or_cooling(rng: Generator, steps: int) -> Floats:
     return _log_uniform(rng, 0.05, 0.7) * np.maximum(need, 0) * _varying(rng, steps, 0.5)
 
 
-def _thermostat(rng: Generator, steps: int) -> Floats:
-    pace = _varying(rng, steps, 0.8) / (_PER_HOUR * _log_uniform(rng, 0.4, 3))
-    return _log_uniform(rng, 0.03, 0.5) * (np.cumsum(pace) % 1 < rng.uniform(0.2, 0.6))
+def _thermostat(rng: Generator, steps: int, duty: Floats | float) -> Floats:
+    pace = _varying(rng, steps, rng.uniform(0.5, 2)) / (_PER_HOUR * _log_uniform(rng, 0.4, 6))
+    return (np.cumsum(pace) % 1 < duty).astype(np.float64)
 
 
 def _spells(rng: Generator, steps: int, every_hours: float, lasting_hours: float) -> np.ndarray:
