@@ -42,7 +42,7 @@ def _print_example(context: click.Context, _: click.Parameter, wanted: bool) -> 
     help="How many typical days to size on, besides the extreme ones.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="For choosing those days.")
-@study_options(time_limit_s=300)
+@study_options(time_limit_s=180)
 @click.option("--load", multiple=True, metavar="COLUMN", help="A column of load, or a pattern.")
 @click.option("--pv", multiple=True, metavar="COLUMN", help="A column of PV, or a pattern.")
 @click.option("--timezone", metavar="TZ", help="The zone of local times, if not the study's.")

@@ -32,7 +32,7 @@ def sections(front: Front, name: str) -> list[Section]:
     ]
     header = ["point", *(_LABELS[part] for part in shown), f"cost per {unit} less"]
     plot = chart(
-        "Each plan is the cheapest that gets so far",
+        f"The least cost for each level of {aim}",
         [Series("plans", columns[front.against], columns["cost"], "scatter")],
         x_label=f"{aim}, {unit}",
         y_label="cost",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from itertools import islice
@@ -11,7 +11,7 @@ import numpy as np
 
 from controller.planning.milp.algebra import Linear
 from controller.studies.clustering import representative_days
-from controller.studies.days import Day, month_weights
+from controller.studies.days import YEAR_DAYS, Day, month_weights
 from controller.studies.inputs import Year
 from controller.studies.investment import Outlay, add_sizes, choices, existing, largest, outlay
 from controller.studies.operation import MONEY, Operation, Sizes, car_kwh
@@ -150,14 +150,21 @@ def replay(
 def _replay_month(
     study: Study, days: list[Day], month: dict[date, float], sizes: Sizes[float], effort: Effort
 ) -> Account:
-    operation = Operation(study, days, month, sizes)
-    values, proven = operation.solve(operation.cost, effort)
-    return Account({n: float(x.at(values)[0]) for n, x in operation.totals.items()}, proven)
+    """A whole year is given about as much time as the choice of sizes."""
+    accounts = []
+    for tied in [days] if study.grid.demand_charge_per_kw else [[day] for day in days]:
+        operation = Operation(study, tied, month, sizes)
+        share = replace(effort, time_limit_s=effort.time_limit_s * len(tied) / YEAR_DAYS)
+        try:
+            values, proven = operation.solve(operation.cost, share)
+        except NoSolution:
+            values, proven = operation.solve(operation.cost, effort)
+        totals = {name: float(total.at(values)[0]) for name, total in operation.totals.items()}
+        accounts.append(Account(totals, proven))
+    return _added(accounts)
 
 
-def _added(months: list[Account]) -> Account:
-    totals = dict.fromkeys([*MONEY, *months[0].totals], 0.0)
-    for month in months:
-        for name, amount in month.totals.items():
-            totals[name] += amount
-    return Account(totals, all(month.proven for month in months))
+def _added(parts: list[Account]) -> Account:
+    names = [*MONEY, *parts[0].totals]
+    totals = {name: sum(part.totals.get(name, 0.0) for part in parts) for name in names}
+    return Account(totals, all(part.proven for part in parts))

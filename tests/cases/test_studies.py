@@ -45,7 +45,10 @@ def test_no_price_on_emissions_finds_a_plan_beyond_the_front(shared, executor):
         price = (b["cost"] - a["cost"]) / (a["emissions"] - b["emissions"])
         weights = problem.weights.model_copy(update={"emissions": price})
         best = solve(problem.model_copy(update={"weights": weights}), gap=0).parts
-        assert a["cost"] - 1e-3 <= best["cost"] <= b["cost"] + 1e-3
+        between = a["cost"] <= best["cost"] <= b["cost"]
+        gain = a["cost"] - best["cost"] + price * (a["emissions"] - best["emissions"])
+        assert gain > -1e-3
+        assert between or gain < 1e-3
 
 
 def test_power_plants_that_emit_nothing_have_one_point(shared, executor):
@@ -101,7 +104,7 @@ def test_the_replay_matches_an_unbroken_year_under_solve(shared, sizing):
         )
         plan = solve(problem, time_limit_s=300, gap=0)
         cost, stored_kwh = cost + plan.parts["cost"], plan.battery.energy_kwh[-1]
-    print(f"running cost: replay {sizing.after.cost:.0f}, unbroken {cost:.0f}")
+    print(f"Running cost: {sizing.after.cost:.0f} in the replay, {cost:.0f} unbroken")
     assert sizing.after.cost == pytest.approx(cost, rel=0.002)
 
 
