@@ -44,7 +44,7 @@ def _followed(
         name, state = charger.name, now.chargers[charger.name]
         if state.car and planned.sessions.get(name) == state.car.session:
             amps = plan.chargers[name].amps[t] if name in plan.chargers else 0
-            chargers_amps[name] = amps if state.car.remaining_kwh else _top_up(charger, now)
+            chargers_amps[name] = amps if state.car.remaining_kwh else _top_up(site, charger, now)
         else:
             # A new car waits the moment that its plan takes, rather than start and stop.
             chargers_amps[name] = state.offered_amps if replanning else rules.chargers_amps[name]
@@ -76,13 +76,12 @@ def _battery_kw(site: Site, now: Situation, planned: Planned, t: int) -> float |
     plan, grid, snapshot = planned.plan, planned.problem.grid, now.snapshot
     if not (site.battery and plan.battery and plan.grid and grid):
         return None
-    if snapshot.grid_kw is None or snapshot.battery_kw is None:
+    if now.blind or snapshot.battery_kw is None:
         return None
     import_kw, export_kw = plan.grid.import_kw[t], plan.grid.export_kw[t]
     if max(import_kw, export_kw) < NEGLIGIBLE_KW and grid.buy_price[t] >= 0:
         return None
-    pv_kw = snapshot.pv_kw or 0
-    load_kw = snapshot.grid_kw + supply_kw(site, pv_kw, snapshot.battery_kw)
+    pv_kw, load_kw = snapshot.pv_kw or 0, _net_load_kw(now)
     planned_kw = plan.battery.discharge_kw[t] - plan.battery.charge_kw[t]
     balanced_kw = battery_kw_for(site, pv_kw, load_kw)
     if export_kw >= NEGLIGIBLE_KW:
@@ -111,12 +110,13 @@ def _curtailment(planned: Planned, t: int) -> tuple[float | None, float | None]:
     return 0 if pays_to_export else None, plan.pv.used_kw[t] if paid_to_import else None
 
 
-def _top_up(charger: SiteCharger, now: Situation) -> float:
+def _top_up(site: Site, charger: SiteCharger, now: Situation) -> float:
     """The current that the export would carry, for a car that has what it needed."""
     state, snapshot = now.chargers[charger.name], now.snapshot
-    if not charger.top_up or state.car is None or now.islanded:
+    if not charger.top_up or state.car is None or now.islanded or now.blind:
         return 0
-    surplus_kw = state.power_kw - (snapshot.grid_kw or 0) - max(snapshot.battery_kw or 0, 0)
+    own_kw = supply_kw(site, snapshot.pv_kw or 0, min(snapshot.battery_kw or 0, 0))
+    surplus_kw = state.power_kw + own_kw - _net_load_kw(now)
     amps = max(surplus_kw, 0) * 1000 / charger.volts / state.car.phases
     # It takes more sun to start than to go on.
     return amps if state.offered_amps or amps >= charger.min_amps + 2 else 0
@@ -138,6 +138,11 @@ def _above_reserve(site: Site, now: Situation, battery_kw: float | None) -> floa
     if snapshot.energy_kwh is None or snapshot.energy_kwh > reserve_kwh(site, now):
         return battery_kw
     if battery_kw is None:
-        battery_kw = (snapshot.grid_kw or 0) + (snapshot.battery_kw or 0)
+        battery_kw = battery_kw_for(site, snapshot.pv_kw or 0, _net_load_kw(now))
         return 0 if battery_kw > 0 else None
     return min(battery_kw, 0)
+
+
+def _net_load_kw(now: Situation) -> float:
+    """For grid, PV and battery to carry. A sum of raw readings would echo the battery's moves."""
+    return now.load_kw - now.generated_kw

@@ -1,0 +1,71 @@
+"""The cars in a problem: what each still needs, and by when."""
+
+import math
+
+import numpy as np
+
+from controller.control.planner.outlook import Outlook
+from controller.control.planner.ratings import shared
+from controller.control.planner.request import Request
+from controller.control.planner.storage import kwh_to_carry
+from controller.control.situation import Situation
+from controller.planning.problem import Charger, Vehicle
+from controller.site.site import Site
+
+KEPT_FROM_CARS = 0.8
+"""In an outage, cars may always have what the battery holds above this share."""
+
+
+def chargers_of(site: Site, request: Request, outlook: Outlook) -> tuple[Charger, ...]:
+    now, states = request.now, request.now.chargers
+    step_hours = site.horizon(now.islanded).step_minutes / 60
+    lead_hours = max((request.start - now.at).total_seconds(), 0) / 3600
+    spare_kwh = _spare_kwh(site, now, outlook) if now.islanded else math.inf
+    chargers = []
+    cars = [(charger, car) for charger in site.chargers if (car := states[charger.name].car)]
+    for charger, car in sorted(cars, key=lambda pair: -pair[1].priority):
+        state = states[charger.name]
+        needed_kwh = car.remaining_kwh - state.power_kw * lead_hours
+        max_kw = car.max_amps * charger.volts * car.phases / 1000
+        departs_in_min = (car.departs - request.start).total_seconds() / 60
+        if car.mode == "now" and not car.full:
+            needed_kwh = max(needed_kwh, max_kw * step_hours)
+        needed_kwh = min(needed_kwh, spare_kwh)
+        if not state.reachable or car.mode == "pause" or needed_kwh <= 0:
+            continue
+        spare_kwh -= needed_kwh
+        in_a_hurry = car.mode == "now" or departs_in_min <= 0
+        vehicle = Vehicle(
+            phases=car.phases,
+            max_kw=max_kw,
+            needed_kwh=needed_kwh,
+            departs_in_min=None if in_a_hurry else departs_in_min,
+            priority=car.priority,
+        )
+        amps = _previous_amps(site, request, charger.name, car.session)
+        chargers.append(Charger(**shared(charger, Charger), vehicle=vehicle, previous_amps=amps))
+    return tuple(chargers)
+
+
+def _spare_kwh(site: Site, now: Situation, outlook: Outlook) -> float:
+    """In an outage cars get only what no group will want, in the horizon or soon after it."""
+    everyone = list(outlook.demand)
+    spare_kw = -np.sum([outlook.demand[name].mean for name in everyone], axis=0)
+    spare_kw += outlook.pv.mean if outlook.pv else 0
+    spare_kwh = float(spare_kw[: outlook.steps].sum()) * site.outage.step_minutes / 60
+    if battery := site.battery:
+        kept_kwh = battery.min_kwh + kwh_to_carry(site, outlook, everyone)
+        kept_kwh = min(kept_kwh, KEPT_FROM_CARS * battery.max_kwh)
+        spare_kwh += (now.snapshot.energy_kwh or 0) - kept_kwh
+    return spare_kwh
+
+
+def _previous_amps(site: Site, request: Request, name: str, session: str) -> tuple[float, ...]:
+    previous = request.previous
+    if previous is None or previous.sessions.get(name) != session:
+        return ()
+    step = previous.index(request.start)
+    same_steps = previous.step == site.horizon(request.now.islanded).step
+    if step is None or not same_steps or name not in previous.plan.chargers:
+        return ()
+    return previous.plan.chargers[name].amps[step:]
