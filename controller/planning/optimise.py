@@ -125,7 +125,10 @@ class _Optimiser:
         # Rounding down is quick and nearly always possible, so it stands by in case time runs out.
         best = best or relaxation.dive(kept.narrowed(columns, below, below), whole, slack, deadline)
         around = kept.narrowed(columns, below - 2, above + 2)
-        wider = Search(relaxation, self.objective, around, whole, self.gap / 3)
-        wider.best = best
-        wider.run(deadline, nodes=_ROUNDING_NODES)
-        return wider.best or relaxation.dive(bounds, whole, slack, deadline)
+        for region in (around, bounds, self.program.bounds):
+            wider = Search(relaxation, self.objective, region, whole, self.gap / 3)
+            wider.best = best
+            wider.run(deadline, nodes=_ROUNDING_NODES if region is around else _POLISHING_NODES)
+            if wider.best:
+                return wider.best
+        return None

@@ -108,6 +108,23 @@ def test_the_last_plan_is_left_only_for_a_real_saving(second_price, expected):
     assert amps(planned(grid=grid(1, second_price), chargers=[car])) == pytest.approx(expected)
 
 
+def test_a_car_does_not_flap_as_the_prices_jitter_from_plan_to_plan():
+    def starts(remembers):
+        random, needed_kwh, previous, applied = np.random.default_rng(0), 20, (), [0]
+        for left in range(24, 0, -1):
+            settings = {"amp_step": 1, "max_amps": 16, "previous_amps": previous}
+            car = charger("car", settings, needed_kwh=needed_kwh, departs_in_min=15 * left)
+            prices = grid(*(1 + random.uniform(0, 0.01, left) * (left < 24)).tolist())
+            now, *later = amps(planned(0.003, step_minutes=15, grid=prices, chargers=[car]))
+            applied.append(now)
+            needed_kwh, previous = max(needed_kwh - now * 0.69 / 4, 0), later * remembers
+        assert needed_kwh == 0
+        return sum(not before and now > 0 for before, now in itertools.pairwise(applied))
+
+    assert starts(remembers=True) == 1
+    assert starts(remembers=False) > 2
+
+
 def test_a_price_on_unserved_energy_trades_against_cost():
     car = charger(needed_kwh=20, max_kw=10, departs_in_min=120)
     plan = planned(grid=grid(1, 3), chargers=[car], weights={"unserved_ev": 2})
