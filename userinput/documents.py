@@ -9,6 +9,7 @@ import tomli
 from userinput.errors import InputError
 
 _TYPING_SLIPS = (
+    (r"^```", "Remove the Markdown fence round the document"),
     (r"[“”‘’]", 'Replace the curly quotes with straight ones (")'),  # noqa: RUF001
     (r"[\u00a0\u202f\u200b\ufeff]", "Retype the line: it has an invisible or non-breaking space"),
     (r"[−–]\d", "Write the minus sign as a plain hyphen (-)"),

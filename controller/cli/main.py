@@ -1,8 +1,10 @@
 """The `gridwarden` program: finds a command, and turns bad input into exit status 2."""
 
 import importlib
+import io
 import os
 import pkgutil
+import sys
 from typing import Any
 
 import click
@@ -52,3 +54,6 @@ class Commands(click.Group):
 @click.version_option(package_name="gridwarden")
 def main() -> None:
     """Run a small microgrid at least cost, and decide who keeps power in an outage."""
+    # A name that the terminal's encoding lacks is no reason to stop.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
