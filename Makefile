@@ -6,7 +6,7 @@ PYTEST := $(BIN)/python -m pytest
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: install demo test test-cases test-timing test-arm lint clean install-system install-files
+.PHONY: install demo test test-cases test-timing test-arm soak bench lint clean install-system install-files
 
 install: .venv/.demo
 
@@ -25,6 +25,13 @@ test-timing: .venv/.dev
 
 test-arm: .venv/.dev
 	tests/arm.sh $(BIN)/python tests/timing tests/service/test_end_to_end.py
+
+soak: .venv/.dev
+	$(BIN)/python -m tests.soak
+
+# CASES is a folder of outage problems; without it, they are generated.
+bench: .venv/.dev
+	$(BIN)/python -m benchmarks.outage $(CASES)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

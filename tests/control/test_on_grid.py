@@ -52,7 +52,7 @@ def test_the_battery_fills_before_the_peak_and_carries_the_site_through_it():
     assert desk.plant.energy_kwh > 80 + 3 * 24 / 0.95 - 5
     imports = []
     desk.run_for(2.5 * 3600, tick_s=60, each=lambda report: imports.append(desk.flows.grid_kw))
-    assert max(imports) < 0.5
+    assert max(imports[1:]) < 0.5  # the first still flows under the commands of 17:45
 
 
 @pytest.mark.parametrize("workshop_kw", [0, 25])
