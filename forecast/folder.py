@@ -4,9 +4,11 @@ A file is named by the hash of its content, so it never changes and damage shows
 `forecaster.json` is therefore the one step that swaps models: a power cut leaves old or new.
 """
 
+import fcntl
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -92,13 +94,16 @@ def publish(
     manifest = Manifest(**vars(place), series=dict(series))
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if is_unused(folder):  # or a reader would take the first files for a damaged folder
-            _replace(folder / MANIFEST, _as_json(manifest.model_copy(update={"series": {}})))
-        for name, model in models.items():
-            _replace(folder / name, model)
-        _replace(folder / MANIFEST, _as_json(manifest))
-        for path in set(folder.glob(_MODEL_FILES)) - {folder / e.file for e in series.values()}:
-            path.unlink()
+        with _locked(folder) as directory:
+            if is_unused(folder):  # or a reader would take the first files for a damaged folder
+                _replace(folder / MANIFEST, _as_json(manifest.model_copy(update={"series": {}})))
+            for name, model in models.items():
+                _replace(folder / name, model)
+            os.fsync(directory)
+            _replace(folder / MANIFEST, _as_json(manifest))
+            os.fsync(directory)
+            for path in set(folder.glob(_MODEL_FILES)) - {folder / e.file for e in series.values()}:
+                path.unlink()
     except OSError as error:
         raise InputError(
             f"{folder}: {error.strerror}. Choose a folder that can be written"
@@ -116,8 +121,14 @@ def _replace(path: Path, content: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
-    directory = os.open(path.parent, os.O_RDONLY)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[int]:
+    """One writer at a time: the retraining job may meet an installer's `forecast train`."""
+    directory = os.open(folder, os.O_RDONLY)
     try:
-        os.fsync(directory)
+        fcntl.flock(directory, fcntl.LOCK_EX)
+        yield directory
     finally:
         os.close(directory)

@@ -20,6 +20,7 @@ __all__ = ["HISTORY_NEEDED", "Forecast", "Forecaster"]
 
 Source = Literal["site model", "starter model", "baseline"]
 
+_LATEST_FADES_IN = timedelta(minutes=20)  # after that, the history says as much
 # Until there is this much history, the nominal power still has a say.
 _SETTLED_AFTER = {"pv": timedelta(days=2), "load": timedelta(hours=12)}
 # Outcomes crowd at a clear day's curve and at a standby load, where a band that is a little too
@@ -77,13 +78,13 @@ class Forecaster:
         past = on_model_grid(history.before(origin, HISTORY_NEEDED))
         if steps == 0:
             return _as_forecast(np.zeros((4, 0)), "baseline")
+        if latest_kw is not None and not np.isfinite(latest_kw):
+            latest_kw = None
         shape = clear_sky(self.place, origin, step, steps) if kind == "pv" else np.ones(steps)
         source, model = self._best_model(name, kind)
         bands = self._modelled(model, kind, past, origin, step, shape)
         known = np.isfinite(past.values).sum() * past.step
         trust = 1.0 if nominal_kw is None else min(1.0, known / _SETTLED_AFTER[kind])
-        if latest_kw is not None and not np.isfinite(latest_kw):
-            latest_kw = None
         if bands is None or trust < 1:
             guess = first_guess(kind, shape, step, nominal_kw, _latest(past, origin, latest_kw))
             if bands is None:
@@ -92,7 +93,7 @@ class Forecaster:
         if source == "baseline":
             latest_kw = _latest(past, origin, latest_kw)
         if latest_kw is not None:
-            bands = towards_latest(bands, shape, step, latest_kw, timedelta(minutes=20))
+            bands = towards_latest(bands, shape, step, latest_kw, _LATEST_FADES_IN)
         return _as_forecast(bands, source)
 
     def _best_model(self, name: str, kind: Kind) -> tuple[Source, Callable[[Table], Table]]:
@@ -118,7 +119,7 @@ class Forecaster:
         if inputs is None:
             return None
         outputs = (model(inputs.features) + _MARGINS[kind]).T
-        bands = np.maximum(inputs.base_kw + inputs.unit_kw * outputs, 0.0)
+        bands: Floats = np.maximum(inputs.base_kw + inputs.unit_kw * outputs, 0.0)
         if (start, past.step) == (origin, step):
             return bands
 

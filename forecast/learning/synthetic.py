@@ -65,7 +65,10 @@ def _under_clear_sky(
     across = np.sin(tilt) * (east * np.sin(azimuth) + north * np.cos(azimuth))
     height = np.where(up > 0, np.abs(up) ** rng.uniform(0.6, 1.15), up)
     sides = (1, -1) if rng.random() < 0.15 else (1,)
-    return np.mean([array_output(height, up * np.cos(tilt) + s * across) for s in sides], axis=0)
+    clear: Floats = np.mean(
+        [array_output(height, up * np.cos(tilt) + s * across) for s in sides], axis=0
+    )
+    return clear
 
 
 def _cloudiness(rng: Generator, steps: int) -> Floats:
@@ -131,7 +134,7 @@ def _plant(rng: Generator, busy: Floats) -> Floats:
 
 def _one_machine(rng: Generator, busy: Floats) -> Floats:
     """A charger or a heat pump on a circuit of its own."""
-    standby = rng.choice((0, 0.01, 0.05)) * _varying(rng, len(busy), 0.3)
+    standby: Floats = rng.choice((0, 0.01, 0.05)) * _varying(rng, len(busy), 0.3)
     if rng.random() < 0.5:
         return standby + _appliance(rng, busy + 0.05)
     duty = 0.05 + np.tanh(2 * _heating_or_cooling(rng, len(busy)))
@@ -163,7 +166,8 @@ def _activity(rng: Generator, first_weekday: int, days: int) -> Floats:
     steps = np.arange(calendar.size)
     lateness = _PER_HOUR * _log_uniform(rng, 0.05, 0.9) * _wander(rng, calendar.size, 8)
     season = _PER_HOUR * rng.uniform(0, 0.5) * _wander(rng, calendar.size, 24 * 60)
-    return np.interp(steps + lateness + season, steps, calendar.ravel())
+    busy: Floats = np.interp(steps + lateness + season, steps, calendar.ravel())
+    return busy
 
 
 def _day_shape(rng: Generator, business: bool) -> Floats:
@@ -194,7 +198,8 @@ def _varying(rng: Generator, steps: int, strength: float) -> Floats:
         rng.uniform(0, size) * _wander(rng, steps, hours * _log_uniform(rng, 0.5, 2))
         for hours, size in scales
     )
-    return np.exp(strength * np.asarray(drift))
+    factor: Floats = np.exp(strength * np.asarray(drift))
+    return factor
 
 
 def _appliance(rng: Generator, use: Floats) -> Floats:
@@ -213,7 +218,8 @@ def _heating_or_cooling(rng: Generator, steps: int) -> Floats:
     hour = np.arange(steps) / _PER_HOUR
     daily = rng.uniform(0.2, 1.2) * np.cos(2 * np.pi * (hour - rng.choice((4, 15))) / 24)
     need = rng.normal(0.3, 0.7) + daily + 0.7 * _wander(rng, steps, 70) + _wander(rng, steps, 1500)
-    return _log_uniform(rng, 0.05, 0.7) * np.maximum(need, 0) * _varying(rng, steps, 0.5)
+    power: Floats = _log_uniform(rng, 0.05, 0.7) * np.maximum(need, 0) * _varying(rng, steps, 0.5)
+    return power
 
 
 def _thermostat(rng: Generator, steps: int, duty: Floats | float) -> Floats:
@@ -234,7 +240,8 @@ def _wander(rng: Generator, steps: int, memory_hours: float) -> Floats:
     keep = np.exp(-knot_steps / (memory_hours * _PER_HOUR))
     kernel = np.sqrt(1 - keep**2) * keep ** np.arange(100)
     knots = np.convolve(rng.normal(size=int(steps / knot_steps) + 101), kernel, "valid")
-    return np.interp(np.arange(steps) / knot_steps, np.arange(len(knots)), knots)
+    noise: Floats = np.interp(np.arange(steps) / knot_steps, np.arange(len(knots)), knots)
+    return noise
 
 
 def _log_uniform(rng: Generator, low: float, high: float) -> float:
