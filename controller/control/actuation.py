@@ -48,7 +48,7 @@ def safe_commands(site: Site, on_grid: bool) -> Commands:
     """For when the controller is not running: relays hold, and the rest look after themselves."""
     setpoints = Setpoints(
         chargers_amps={c.name: c.failsafe_amps if on_grid else 0 for c in site.chargers},
-        export_limit_kw=site.grid.max_export_kw,
+        export_limit_kw=site.grid.export_limit_kw,
     )
     commands = commands_for(site, setpoints, on_grid)
     for generator in site.generators:

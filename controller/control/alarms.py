@@ -12,18 +12,24 @@ Alarm = tuple[str, str]
 """A stable key, and a sentence."""
 
 LASTING_OVERLOAD_S = 30
+STARTS_IN_S = 90
 WARN_AHEAD_HOURS = 0.5
 
 
 def site_alarms(
     site: Site, now: Situation, devices: Mapping[str, DeviceState], standing: Mapping[str, str]
 ) -> Iterator[Alarm]:
-    yield from _device_alarms(now, devices)
+    yield from _device_alarms(devices)
+    yield from _asset_alarms(now)
     snapshot = now.snapshot
+    if snapshot.grid_present is None:
+        yield "grid-unknown", "No device tells whether the grid is there."
     if not now.islanded and snapshot.grid_kw is None:
         yield "grid-meter", "The grid meter is silent, so chargers are at their fail-safe current."
     if snapshot.energy_kwh is None:
         yield "battery-unknown", "The battery's state of charge is unknown."
+    if (given_kw := now.battery_gives_kw) is not None:
+        yield "battery-power", f"The battery gave only {given_kw:.1f} kW when more was needed."
     if snapshot.inverter_fault:
         yield "inverter-fault", "The inverter reports a fault."
     if now.overload_s >= LASTING_OVERLOAD_S:
@@ -46,7 +52,7 @@ def plan_alarms(planned: Planned | None, failure: str | None) -> Iterator[Alarm]
         yield "prices", "There is no market price for now, so plans use an estimate."
 
 
-def _device_alarms(now: Situation, devices: Mapping[str, DeviceState]) -> Iterator[Alarm]:
+def _device_alarms(devices: Mapping[str, DeviceState]) -> Iterator[Alarm]:
     for name, device in devices.items():
         if not device.online:
             yield f"device/{name}", f"{name} does not answer: {device.error or 'no reply'}."
@@ -55,6 +61,13 @@ def _device_alarms(now: Situation, devices: Mapping[str, DeviceState]) -> Iterat
                 f"setpoint/{name}",
                 f"{name} does not follow {', '.join(sorted(device.unconfirmed))}.",
             )
+
+
+def _asset_alarms(now: Situation) -> Iterator[Alarm]:
+    for name, generator in now.generators.items():
+        idle = generator.reachable and generator.on and not generator.running
+        if idle and generator.age_s >= STARTS_IN_S:
+            yield f"generator/{name}", f"{name} is asked to run, and does not."
     for name, group in now.groups.items():
         if group.stuck:
             yield (

@@ -1,12 +1,15 @@
 """The events between one cycle and the next."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
 from controller.control.events import Event
 from controller.control.ladder import Rung
-from controller.control.setpoints import Setpoints
+from controller.control.reasons import reasons
+from controller.control.report import Report
 from controller.control.situation import Situation
+from controller.site.site import Site
 
 _RUNGS: dict[Rung, str] = {
     "optimal": "an optimal plan",
@@ -14,6 +17,8 @@ _RUNGS: dict[Rung, str] = {
     "shifted": "the last feasible plan, shifted to now",
     "rules": "plain rules",
 }
+
+log = logging.getLogger(__name__)
 
 
 def site_events(before: Situation, now: Situation) -> Iterator[Event]:
@@ -42,18 +47,17 @@ def site_events(before: Situation, now: Situation) -> Iterator[Event]:
             yield Event(at, "generator_stopped", f"{name} has stopped.", name)
 
 
-def switching_events(now: Situation, setpoints: Setpoints, rung: Rung) -> Iterator[Event]:
-    for name, on in setpoints.groups_on.items():
-        if not now.groups[name].controllable or on == now.groups[name].on:
-            continue
-        if on:
+def switching_events(site: Site, report: Report) -> Iterator[Event]:
+    now, wanted = report.now, report.setpoints.groups_on
+    switched = [
+        n for n, on in wanted.items() if now.groups[n].controllable and on != now.groups[n].on
+    ]
+    told = _reasons(site, report) if switched else {}
+    for name in switched:
+        if wanted[name]:
             yield Event(now.at, "group_restored", f"{name} is back on.", name)
-            continue
-        cause = "the rules keep the reserve" if rung == "rules" else "the plan says so"
-        if name in now.overrides.groups_on and not now.overrides.groups_on[name].value:
-            cause = "an operator asked for it"
-        cause = setpoints.overruled.get(f"group/{name}", cause)
-        yield Event(now.at, "group_shed", f"{name} is shed: {cause}.", name)
+        else:
+            yield Event(now.at, "group_shed", told.get(f"group/{name}", f"{name} is shed."), name)
 
 
 def rung_events(at: datetime, before: Rung | None, rung: Rung) -> Iterator[Event]:
@@ -68,3 +72,12 @@ def alarm_events(
         yield Event(at, "alarm_raised", now[key], key)
     for key in sorted(before.keys() - now.keys()):
         yield Event(at, "alarm_cleared", f"Cleared: {before[key]}", key)
+
+
+def _reasons(site: Site, report: Report) -> dict[str, str]:
+    """A fault in wording must not stop the cycle at the moment that it sheds."""
+    try:
+        return reasons(site, report)
+    except Exception:
+        log.exception("no reason could be given")
+        return {}

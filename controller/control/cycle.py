@@ -23,6 +23,7 @@ from controller.control.situation import Situation
 from controller.control.tracking.tracker import Tracker
 from controller.site.site import Site
 from forecast.series import Series
+from hw.readings import DeviceState
 
 JUMP = timedelta(seconds=5)
 """The time of day has jumped when it moves this much more or less than the monotonic clock."""
@@ -65,12 +66,10 @@ class Cycle:
         alarms: Mapping[str, str] = MappingProxyType({}),
     ) -> Report:
         """`market` is the price file's content; `alarms` are those of the parts round the cycle."""
-        site, last, events = self._site, self._last, list[Event]()
+        site, events = self._site, list[Event]()
         at, seconds = self._read_clock(events)
         devices = self._devices.states()
-        snapshot = sense(site, devices, at, self._monotonic)
-        now = self._tracker.update(snapshot, seconds, self._overrides, self._expected_kw(at))
-        now = self._obey(commands, now, events)
+        now = self._obey(commands, self._situation(devices, at, seconds), events)
         if market is not self._market:
             self._market = market
             self._schedule.hurry()
@@ -83,16 +82,8 @@ class Cycle:
             for device, values in commands_for(site, setpoints, now.on_grid).items():
                 self._devices.command(device, values)
             self._tracker.commanded(now, setpoints)
-            events += switching_events(now, setpoints, rung)
 
-        standing = last.alarms if last else {}
-        alarms = {**alarms, **dict(plan_alarms(self._ladder.latest, self._failure))}
-        if self._monotonic - self._started >= FIRST_READINGS_S:
-            alarms |= site_alarms(site, now, devices, standing)
-        events[:0] = site_events(last.now, now) if last else [Event(at, "started", "Started.")]
-        events += rung_events(at, last.rung if last else None, rung)
-        events += alarm_events(at, standing, alarms)
-        self._last = Report(
+        report = Report(
             now=now,
             setpoints=setpoints,
             rung=rung,
@@ -101,15 +92,16 @@ class Cycle:
             sell_price=entry.sell_price,
             indicators=self._books.indicators,
             mean_kw=self._books.mean_kw,
-            alarms=alarms,
+            alarms={**alarms, **self._alarms(now, devices)},
             devices=devices,
             observing=self._observe,
-            events=tuple(events),
             attempt=attempt,
             record=entry.record,
             interruptions=entry.interruptions,
-            memory=self._memory_if_due(now, bool(events or entry.record or entry.interruptions)),
         )
+        news = self._news(report, events)
+        memory = self._memory_if_due(now, bool(news or entry.record or entry.interruptions))
+        self._last = replace(report, events=news, memory=memory)
         return self._last
 
     def memory(self) -> Memory:
@@ -130,6 +122,12 @@ class Cycle:
             message = f"The clock jumped by {details['seconds']:+} s."
             events.append(Event(at, "clock_jumped", message, details=details))
         return at, seconds
+
+    def _situation(
+        self, devices: Mapping[str, DeviceState], at: datetime, seconds: float
+    ) -> Situation:
+        snapshot = sense(self._site, devices, at, self._monotonic)
+        return self._tracker.update(snapshot, seconds, self._overrides, self._expected_kw(at))
 
     def _obey(self, commands: Iterable[Command], now: Situation, events: list[Event]) -> Situation:
         for command in commands:
@@ -172,6 +170,23 @@ class Cycle:
         if planned is None or (step := planned.index(max(at, planned.start))) is None:
             return {}
         return {group.name: group.demand_kw[step] for group in planned.problem.groups}
+
+    def _alarms(self, now: Situation, devices: Mapping[str, DeviceState]) -> dict[str, str]:
+        alarms = dict(plan_alarms(self._ladder.latest, self._failure))
+        if self._monotonic - self._started >= FIRST_READINGS_S:
+            alarms |= site_alarms(self._site, now, devices, self._last.alarms if self._last else {})
+        return alarms
+
+    def _news(self, report: Report, own: list[Event]) -> tuple[Event, ...]:
+        """What the site did, then the cycle's own events, then what followed from both."""
+        last, at = self._last, report.now.at
+        return (
+            *(site_events(last.now, report.now) if last else [Event(at, "started", "Started.")]),
+            *own,
+            *(() if self._observe else switching_events(self._site, report)),
+            *rung_events(at, last.rung if last else None, report.rung),
+            *alarm_events(at, last.alarms if last else {}, report.alarms),
+        )
 
     def _memory_if_due(self, now: Situation, news: bool) -> Memory | None:
         counting = self._books.interrupted or any(c.power_kw for c in now.chargers.values())

@@ -13,6 +13,8 @@ from controller.control.situation import Situation
 LONGEST_UNSEEN_S = 3600
 """A group that is dark before and after a restart shorter than this was dark throughout."""
 KEPT = timedelta(days=62)
+ALWAYS_KEPT = 100
+"""Of each group's interruptions, however old they seem: the clock may be years ahead."""
 
 
 @dataclass(frozen=True)
@@ -32,16 +34,20 @@ class Ledger:
         self._zone = zone
         self._closed: dict[str, list[Interruption]] = defaultdict(list)
         self._open: dict[str, Interruption] = {}
+        self._abandoned: list[Interruption] = []
+        """Their ends were never stored, so nothing is known of their length."""
         for interruption in saved:
-            if interruption.ended is None:
-                self._open[interruption.group] = interruption
-            else:
+            if interruption.ended is not None:
                 self._closed[interruption.group].append(interruption)
+                continue
+            if earlier := self._open.get(interruption.group):
+                self._abandoned.append(replace(earlier, ended=earlier.began))
+            self._open[interruption.group] = interruption
         self._before_restart = dict.fromkeys(self._open, last_seen.timestamp() if last_seen else 0)
 
     def update(self, now: Situation) -> list[Interruption]:
         """The interruptions that began or ended."""
-        at, changed = now.at.timestamp(), []
+        at, changed, self._abandoned = now.at.timestamp(), self._abandoned, []
         for name, last_seen in self._before_restart.items():
             dark = name in now.groups and not now.groups[name].supplied
             if not (dark and 0 <= at - last_seen <= LONGEST_UNSEEN_S):
@@ -75,9 +81,9 @@ class Ledger:
     def _close(self, group: str, at: float) -> Interruption:
         interruption = self._open.pop(group)
         interruption = replace(interruption, ended=max(at, interruption.began))
-        oldest = at - KEPT.total_seconds()
-        recent = [i for i in self._closed[group] if (i.ended or at) > oldest]
-        self._closed[group] = [*recent, interruption]
+        closed, oldest = self._closed[group], at - KEPT.total_seconds()
+        closed[:-ALWAYS_KEPT] = [i for i in closed[:-ALWAYS_KEPT] if (i.ended or at) > oldest]
+        closed.append(interruption)
         return interruption
 
 
@@ -85,6 +91,5 @@ def month_of(moment: datetime, zone: ZoneInfo) -> tuple[datetime, datetime]:
     """The start of the local month, and of the next."""
     local = moment.astimezone(zone)
     year, month = divmod(local.year * 12 + local.month, 12)
-    return datetime(local.year, local.month, 1, tzinfo=zone), datetime(
-        year, month + 1, 1, tzinfo=zone
-    )
+    start = datetime(local.year, local.month, 1, tzinfo=zone)
+    return start, datetime(year, month + 1, 1, tzinfo=zone)

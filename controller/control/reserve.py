@@ -7,6 +7,10 @@ MARGIN = 0.03
 """This share of the band above a floor must be there before new load may count on it."""
 
 
+def floor_kwh(site: Site) -> float:
+    return site.battery.min_kwh if site.battery else 0
+
+
 def reserve_kwh(site: Site, now: Situation) -> float:
     """The level to keep: for an outage while on the grid, and for critical groups during one."""
     if (battery := site.battery) is None:
@@ -40,11 +44,11 @@ def margin_kwh(site: Site) -> float:
     return MARGIN * (site.battery.max_kwh - site.battery.min_kwh) if site.battery else 0
 
 
-def discharge_kw(site: Site, now: Situation, floor_kwh: float) -> float:
-    """What the battery can give without going below this floor."""
+def discharge_kw(site: Site, now: Situation, level_kwh: float) -> float:
+    """What the battery can give without going below this level."""
     if site.battery is None:
         return 0
     if (energy_kwh := now.snapshot.energy_kwh) is None:
         # With the battery unread, an outage holds its course; on the grid nothing counts on it.
         return site.battery.max_discharge_kw if now.islanded else 0
-    return site.battery.max_discharge_kw if energy_kwh > floor_kwh else 0
+    return site.battery.max_discharge_kw if energy_kwh > level_kwh else 0

@@ -1,5 +1,6 @@
 """Device readings to a Snapshot."""
 
+import math
 from collections.abc import Mapping
 from datetime import datetime
 
@@ -19,6 +20,8 @@ MAX_AGE_S = 7.0
 """Leaves three of the ten seconds in which chargers must react to a silent meter."""
 FLOW_KW = 0.5
 """A flow above this through the meter shows that the grid is there."""
+IMPOSSIBLE = 5
+"""A power this many times all of the site's ratings together is a fault of the instrument."""
 
 
 def grid_point(site: Site) -> str:
@@ -51,7 +54,23 @@ def sense(
         chargers={charger.name: read.charger(charger) for charger in site.chargers},
         generators={g.name: read.generator(g.device) for g in site.generators},
         customers_kw={c.name: read(c.meter, "power_kw") for c in site.customers},
+        lag_s=_lag_s(devices, monotonic),
     )
+
+
+def _lag_s(devices: Mapping[str, DeviceState], monotonic: float) -> float:
+    ages_s = (monotonic - r.at for state in devices.values() for r in state.readings.values())
+    return max((age_s for age_s in ages_s if age_s <= MAX_AGE_S), default=0)
+
+
+def _most_possible(site: Site) -> dict[str, float]:
+    """By the unit that a point's name ends in."""
+    kw = site.grid.max_import_kw + site.grid.max_export_kw + (site.pv.peak_kw if site.pv else 0)
+    kw += site.battery.max_charge_kw + site.battery.max_discharge_kw if site.battery else 0
+    kw += sum(generator.max_kw for generator in site.generators)
+    kw += sum(consumer.typical_kw for consumer in site.groups + site.customers)
+    kw += sum(c.max_amps * c.volts * c.phases / 1000 for c in site.chargers)
+    return {"kw": IMPOSSIBLE * kw, "a": IMPOSSIBLE * kw / site.grid.kw_per_amp}
 
 
 class _Reader:
@@ -59,12 +78,15 @@ class _Reader:
         self._site = site
         self._devices = devices
         self._monotonic = monotonic
+        self._most = _most_possible(site)
 
     def __call__(self, device: str | None, *points: str) -> float | None:
-        """The first of the points that is fresh."""
+        """The first of the points that is fresh and possible."""
         if state := self._devices.get(device or ""):
             for point in points:
-                if (value := state.value(point, self._monotonic, MAX_AGE_S)) is not None:
+                value = state.value(point, self._monotonic, MAX_AGE_S)
+                most = self._most.get(point.rpartition("_")[2], math.inf)
+                if value is not None and abs(value) <= most:
                     return value
         return None
 
@@ -128,12 +150,16 @@ class _Reader:
         measured = [self(device, f"l{n}_a") if n <= charger.phases else 0 for n in (1, 2, 3)]
         l1, l2, l3 = (assumed if amps is None else amps for amps in measured)
         power_kw = self(device, "power_kw")
+        metered = power_kw is not None or None not in measured
+        if power_kw is None:
+            power_kw = (l1 + l2 + l3) * charger.volts / 1000
         return ChargerReading(
             plugged=bool(plugged),
-            power_kw=(l1 + l2 + l3) * charger.volts / 1000 if power_kw is None else power_kw,
+            power_kw=max(power_kw, 0),
             amps=(l1, l2, l3),
             limit_amps=limit_amps,
             fault=bool(self(device, "fault")),
+            metered=metered,
         )
 
     def generator(self, device: str) -> GeneratorReading | None:

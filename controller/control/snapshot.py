@@ -23,6 +23,8 @@ class ChargerReading:
     """Drawn on the charger's own L1 to L3."""
     limit_amps: float | None = None
     fault: bool = False
+    metered: bool = True
+    """Otherwise its draw is taken to be its offer."""
 
 
 @dataclass(frozen=True)
@@ -51,3 +53,5 @@ class Snapshot:
     chargers: Mapping[str, ChargerReading | None]
     generators: Mapping[str, GeneratorReading | None]
     customers_kw: Mapping[str, float | None]
+    lag_s: float = 0
+    """The age of the oldest reading: devices are read one after another."""

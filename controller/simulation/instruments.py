@@ -16,15 +16,10 @@ def measure(plant: Plant) -> dict[str, Points]:
     meters = [(c.meter, c.name) for c in site.groups + site.customers if c.meter]
     for meter, name in meters:
         kw = flows.served_kw.get(name, 0)
-        points[meter] |= {
-            **_meter([kw / site.grid.phases] * site.grid.phases, volts),
-            "load_kw": kw,
-        }
+        points[meter] |= _meter([kw / site.grid.phases] * site.grid.phases, volts) | {"load_kw": kw}
     for group in site.groups:
-        if group.relay and group.relay.feedback_input:
-            points[group.relay.device][f"input_{group.relay.feedback_input}"] = flows.closed[
-                group.name
-            ]
+        if (relay := group.relay) and relay.feedback_input:
+            points[relay.device][f"input_{relay.feedback_input}"] = flows.closed[group.name]
     for generator in site.generators:
         kw = flows.generators_kw.get(generator.name, 0)
         running = generator.name in flows.generators_kw

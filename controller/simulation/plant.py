@@ -1,6 +1,7 @@
 """The physics of a site: the power that flows under the commands that its devices hold."""
 
-from collections import defaultdict
+import math
+from collections import defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
@@ -51,11 +52,19 @@ class Plant:
         self.energy_kwh = energy_kwh
         self.delivered_kwh: dict[Visit, float] = defaultdict(float)
         self.trips = 0
+        self.car_lag_s = 0.0
+        """How long a car takes to follow a new offer."""
+        self.battery_share = 1.0
+        """Of its rated power, what its management system allows."""
+        self.jammed: dict[str, bool] = {}
+        """Groups whose contactor stays closed, or open, whatever its relay does."""
+        self._offers: deque[tuple[datetime, dict[str, float]]] = deque()
         self._overloaded_s = self._tripped_s = 0.0
         self.flows = self._flows(resting_commands(site), seconds=1)
 
     def advance(self, seconds: float, commands: Commands) -> Flows:
         """Lets the seconds pass, and returns what flowed in them."""
+        self._note_offers(commands)
         flowed, hours = self._flows(commands, seconds), seconds / 3600
         if battery := self.site.battery:
             self.energy_kwh -= max(flowed.battery_kw, 0) * hours / battery.discharge_efficiency
@@ -71,6 +80,20 @@ class Plant:
         self.at += timedelta(seconds=seconds)
         self.flows = self._flows(commands, seconds=1)
         return flowed
+
+    def flows_under(self, commands: Commands) -> Flows:
+        """What would flow now, with no time passing."""
+        self._note_offers(commands)
+        return self._flows(commands, seconds=1)
+
+    def _note_offers(self, commands: Commands) -> None:
+        offers = {c.name: _held(commands, c.device, "current_a") or 0 for c in self.site.chargers}
+        self._offers.append((self.at + timedelta(seconds=self.car_lag_s), offers))
+
+    def _followed_offers(self) -> Mapping[str, float]:
+        while len(self._offers) > 1 and self._offers[1][0] <= self.at:
+            self._offers.popleft()
+        return self._offers[0][1] if self._offers and self._offers[0][0] <= self.at else {}
 
     def _flows(self, commands: Commands, seconds: float) -> Flows:
         site, up = self.site, self.world.grid_is_up(self.at)
@@ -88,7 +111,7 @@ class Plant:
         battery_kw = wanted_kw if overloaded else min(max(wanted_kw, least_kw), most_kw)
         export_kw = _held(commands, site.pv.device, "export_limit_kw") if site.pv and up else 0
         if not overloaded:
-            most_supplied_kw = load_kw + (float("inf") if export_kw is None else export_kw)
+            most_supplied_kw = load_kw + (math.inf if export_kw is None else export_kw)
             pv_kw = self._curtailed(pv_kw, battery_kw, most_supplied_kw)
         return replace(
             flows,
@@ -101,7 +124,7 @@ class Plant:
 
     def _demand(self, commands: Commands, seconds: float, up: bool) -> Flows:
         site, cars = self.site, self.world.cars(self.at)
-        closed = {group.name: _is_closed(group, commands) for group in site.groups}
+        closed = {group.name: _is_closed(group, commands) for group in site.groups} | self.jammed
         served_kw = {
             c.name: power_at(self.world.demand_kw.get(c.name, 0), self.at)
             * closed.get(c.name, True)
@@ -110,12 +133,12 @@ class Plant:
         for customer in site.customers:
             if (limit_kw := _held(commands, customer.limiter, "limit_kw")) is not None:
                 served_kw[customer.name] = min(served_kw[customer.name], limit_kw)
-        cars_amps, cars_kw = {}, {}
+        offers, cars_amps, cars_kw = self._followed_offers(), {}, {}
         for charger in site.chargers:
             if visit := cars.get(charger.name):
                 kw_per_amp = charger.volts * min(visit.phases, charger.phases) / 1000
                 room_kwh = max(visit.energy_kwh - self.delivered_kwh[visit], 0)
-                offered = _held(commands, charger.device, "current_a") or 0
+                offered = offers.get(charger.name, 0)
                 amps = min(offered, visit.max_amps, room_kwh * 3600 / seconds / kw_per_amp)
                 cars_amps[charger.name], cars_kw[charger.name] = amps, amps * kw_per_amp
         return Flows(
@@ -138,7 +161,9 @@ class Plant:
         device = self.site.battery.device if self.site.battery else None
         if (forced_kw := _held(commands, device, "battery_kw")) is not None:
             return forced_kw
-        return battery_kw_for(self.site, pv_kw, load_kw - (_held(commands, device, "grid_kw") or 0))
+        supplied_kw = load_kw - (_held(commands, device, "grid_kw") or 0)
+        rating_kw = most_supply_kw(self.site, pv_kw, math.inf)
+        return battery_kw_for(self.site, pv_kw, min(supplied_kw, rating_kw))
 
     def _battery_range_kw(self, pv_kw: float, seconds: float) -> tuple[float, float]:
         if (battery := self.site.battery) is None:
@@ -151,8 +176,8 @@ class Plant:
         left_kw = max(self.energy_kwh - floor_kwh, 0) * per_kwh * battery.discharge_efficiency
         least_kw, most_kw = inverter_range_kw(self.site, pv_kw)
         return (
-            max(least_kw, -battery.max_charge_kw, -room_kw),
-            min(most_kw, battery.max_discharge_kw, left_kw),
+            max(least_kw, -battery.max_charge_kw * self.battery_share, -room_kw),
+            min(most_kw, battery.max_discharge_kw * self.battery_share, left_kw),
         )
 
     def _curtailed(self, pv_kw: float, battery_kw: float, most_kw: float) -> float:
@@ -181,9 +206,8 @@ def resting_commands(site: Site) -> dict[str, dict[str, float | None]]:
 def _is_closed(group: SiteGroup, commands: Commands) -> bool:
     if group.relay is None:
         return True
-    return (
-        bool(_held(commands, group.relay.device, group.relay.point)) != group.relay.normally_closed
-    )
+    energised = bool(_held(commands, group.relay.device, group.relay.point))
+    return energised != group.relay.normally_closed
 
 
 def _held(commands: Commands, device: str | None, name: str) -> float | None:

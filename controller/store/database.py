@@ -14,6 +14,7 @@ def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
     """The database, brought up to date. Its version is the number of migrations applied."""
     path.parent.mkdir(parents=True, exist_ok=True)
     connection = sqlite3.connect(path, check_same_thread=False)
+    connection.text_factory = _decode
     try:
         version = _version(connection, path, migrations)
         connection.execute("PRAGMA journal_mode = WAL")
@@ -29,6 +30,7 @@ def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
 def connect_to_read(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
     """Safe beside a running service."""
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    connection.text_factory = _decode
     try:
         _version(connection, path, migrations)
     except sqlite3.Error:
@@ -50,6 +52,11 @@ def set_aside(path: Path) -> Path:
         if (part := Path(f"{path}{suffix}")).exists():
             part.rename(f"{aside}{suffix}")
     return aside
+
+
+def _decode(text: bytes) -> str:
+    """One garbled row must not make a whole query fail."""
+    return text.decode(errors="replace")
 
 
 def _version(connection: sqlite3.Connection, path: Path, migrations: Sequence[str]) -> int:

@@ -6,7 +6,7 @@ import sqlite3
 import threading
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -66,6 +66,7 @@ class Store:
         self._changed = threading.Condition()
         self._batch = _Batch()
         self._ledger: deque[Interruption] = deque(maxlen=MOST_UNWRITTEN)
+        self._documents: dict[str, Memory | Planned] = {}
         self._writing = self._stopping = False
         self._thread = threading.Thread(target=self._write_on, name="store", daemon=True)
 
@@ -88,11 +89,11 @@ class Store:
         try:
             saved = _saved(self._connection())
         except (sqlite3.Error, OSError) as error:
-            self._recover_from(error)
-            # A disk that takes no writes may still be read.
-            with contextlib.suppress(InputError), reading(self._path.parent) as db:
-                return _saved(db)
-            return Saved()
+            # A file that is damaged, or on a disk that takes no writes, may still be read.
+            saved = _salvaged(self._path.parent)
+            if self._recover_from(error):
+                self._batch.interruptions += saved.interruptions
+                self._batch.records += saved.records
         self._ledger += saved.interruptions
         return saved
 
@@ -144,8 +145,10 @@ class Store:
             if self._recover_from(error):
                 # The month's ledger is still in memory, so the new file starts with it.
                 batch.interruptions = deque([*self._ledger, *batch.interruptions], MOST_UNWRITTEN)
+                batch.documents = self._documents | batch.documents
             return False
         self._ledger += batch.interruptions
+        self._documents |= batch.documents
         self._failure = None
         return True
 
@@ -185,12 +188,21 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
         ) from error
 
 
-def _saved(db: sqlite3.Connection) -> Saved:
-    memory = tables.read_document(db, "memory", Memory) or Memory()
-    since = (memory.last_seen - KEPT).timestamp() if memory.last_seen else 0
-    return Saved(
-        memory=memory,
-        planned=tables.read_document(db, "plan", Planned),
-        interruptions=tables.read_interruptions(db, since),
-        records=tables.latest_records(db, KEPT_INTERVALS),
-    )
+def _saved(db: sqlite3.Connection, *forgiven: type[Exception]) -> Saved:
+    """A part whose reading fails with a forgiven error is left empty."""
+    saved = Saved()
+    with contextlib.suppress(*forgiven):
+        saved = replace(saved, memory=tables.read_document(db, "memory", Memory) or Memory())
+        saved = replace(saved, planned=tables.read_document(db, "plan", Planned))
+    with contextlib.suppress(*forgiven):
+        since = (saved.memory.last_seen - KEPT).timestamp() if saved.memory.last_seen else 0
+        saved = replace(saved, interruptions=tables.read_interruptions(db, since))
+    with contextlib.suppress(*forgiven):
+        saved = replace(saved, records=tables.latest_records(db, KEPT_INTERVALS))
+    return saved
+
+
+def _salvaged(folder: Path) -> Saved:
+    with contextlib.suppress(InputError), reading(folder) as db:
+        return _saved(db, sqlite3.Error)
+    return Saved()

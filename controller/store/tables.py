@@ -4,6 +4,7 @@ Times are epoch seconds. Tables are bounded by rows and not by age, since a cloc
 ahead would otherwise wipe them.
 """
 
+import contextlib
 import json
 import logging
 import sqlite3
@@ -11,7 +12,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from controller.control.events import Event
 from controller.control.ledger import Interruption
@@ -36,6 +37,7 @@ MIGRATIONS = (
 MOST_ROWS = {"records": 2 * 366 * 96, "events": 50_000, "interruptions": 200_000}
 
 Document = TypeVar("Document", bound=BaseModel)
+_VALUES = TypeAdapter(dict[str, float])
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +82,13 @@ def latest_records(db: sqlite3.Connection, count: int) -> tuple[Record, ...]:
 
 def write_events(db: sqlite3.Connection, events: Iterable[Event]) -> None:
     rows = (
-        (e.id, e.at.timestamp(), e.kind, e.message, e.subject, json.dumps(dict(e.details)))
+        (
+            e.id,
+            e.at.timestamp(),
+            e.kind,
+            *map(_text, (e.message, e.subject)),
+            json.dumps({**e.details}),
+        )
         for e in events
     )
     db.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)", rows)
@@ -102,7 +110,15 @@ def prune(db: sqlite3.Connection) -> None:
         )
 
 
+def _text(text: str | None) -> str | None:
+    """A sender's words may hold a lone surrogate, which SQLite refuses."""
+    return text and text.encode(errors="replace").decode()
+
+
 def _records(rows: Iterable[tuple[int, str]]) -> tuple[Record, ...]:
-    return tuple(
-        Record(datetime.fromtimestamp(start, UTC), json.loads(text)) for start, text in rows
-    )
+    """SQLite has no checksums, so a row may be garbled with no error. It is a gap."""
+    records = []
+    for start, text in rows:
+        with contextlib.suppress(ValueError, TypeError, OverflowError, OSError):
+            records.append(Record(datetime.fromtimestamp(start, UTC), _VALUES.validate_json(text)))
+    return tuple(records)

@@ -1,99 +1,137 @@
 """How much current each car may draw."""
 
 import math
+from typing import NamedTuple
 
-from controller.control.guard.headroom import Load
+from controller.control.guard.headroom import Room
+from controller.control.guard.load import Load, one_amp
 from controller.control.setpoints import Setpoints
 from controller.control.situation import Car, ChargerState, Situation
+from controller.control.tracking.chargers import FOLLOWS_IN_S
 from controller.site.assets import SiteCharger
 from controller.site.site import Site
 
 DEADBAND_AMPS = 1.0
-RAISE_AFTER_S = 10
-"""A car needs a few seconds to follow one current before it is offered a higher one."""
+FINEST_AMPS = 0.001
+
+
+class _Claim(NamedTuple):
+    charger: SiteCharger
+    state: ChargerState
+    car: Car
+    amps: float
+    goes_on: bool
+    """It is in its minimum on time."""
 
 
 def share_current(
-    site: Site, now: Situation, wish: Setpoints, room: Load, hold: bool, why: dict[str, str]
+    site: Site, now: Situation, wish: Setpoints, room: Room, hold: bool, why: dict[str, str]
 ) -> dict[str, float]:
     """Each charger's current, by priority. With `hold`, none is raised."""
-    amps = {charger.name: 0.0 for charger in site.chargers}
+    claims = _claims(site, now, wish, why)
     if now.blind:
-        return _fail_safe(site, now, wish, why)
-    for charger, state, car in _queue(site, now, wish):
-        wished = min(wish.chargers_amps.get(charger.name, 0), car.max_amps)
-        steady, reason = _steadied(charger, state, car, wished)
-        unit = one_amp(charger, car)
-        granted = _valid(charger, min(steady, room.holds(unit)))
-        if granted < _valid(charger, steady):
-            reason = "the supply cannot carry more"
-        if reason:
-            why[f"charger/{charger.name}"] = reason
-        amps[charger.name] = granted
-        room -= unit * granted
-    # Room that another car has yet to give up is not there yet.
-    if hold or any(max(s.drawn_amps) > amps[n] + DEADBAND_AMPS for n, s in now.chargers.items()):
-        return {
-            c.name: _valid(c, min(amps[c.name], now.chargers[c.name].offered_amps))
-            for c in site.chargers
+        granted = {
+            c.charger.name: min(c.amps, c.charger.failsafe_amps) * now.on_grid for c in claims
         }
-    return amps
+        shortage = "fail-safe: the supply is not being measured"
+    else:
+        hold = hold or any(map(_is_backing_off, now.chargers.values()))
+        granted, shortage = _share(claims, room, hold), "the supply cannot carry more"
+    why |= {
+        f"charger/{c.charger.name}": shortage for c in claims if granted[c.charger.name] < c.amps
+    }
+    return _without_cars(site, now) | granted
 
 
-def one_amp(charger: SiteCharger, car: Car) -> Load:
-    phases = charger.site_phases(car.phases)
-    l1, l2, l3 = (float(phase in phases) for phase in range(3))
-    return Load(charger.volts * len(phases) / 1000, (l1, l2, l3))
-
-
-def _fail_safe(
-    site: Site, now: Situation, wish: Setpoints, why: dict[str, str]
-) -> dict[str, float]:
+def _without_cars(site: Site, now: Situation) -> dict[str, float]:
+    """A silent charger is told what its watchdog does; one that was never read, nothing."""
     amps = {}
     for charger in site.chargers:
-        wished = wish.chargers_amps.get(charger.name, 0)
-        amps[charger.name] = charger.failsafe_amps if now.on_grid and wished > 0 else 0
-        if wished > 0:
-            why[f"charger/{charger.name}"] = "fail-safe: the supply is not being measured"
+        state = now.chargers[charger.name]
+        if state.reachable:
+            amps[charger.name] = 0.0
+        elif charger.name in now.previous.chargers_amps:
+            amps[charger.name] = (
+                0 if now.islanded else min(state.offered_amps, charger.failsafe_amps)
+            )
     return amps
 
 
-def _queue(
-    site: Site, now: Situation, wish: Setpoints
-) -> list[tuple[SiteCharger, ChargerState, Car]]:
-    """Of equals, one that is charging keeps its place, so that cars do not take turns."""
-    states = [(charger, now.chargers[charger.name]) for charger in site.chargers]
+def _claims(site: Site, now: Situation, wish: Setpoints, why: dict[str, str]) -> list[_Claim]:
+    """By priority. Of equals, one that is charging comes first, so that cars do not take turns."""
+    claims = []
+    for charger in site.chargers:
+        state = now.chargers[charger.name]
+        if state.reachable and (car := state.car):
+            wished = _valid(charger, min(wish.chargers_amps.get(charger.name, 0), car.max_amps))
+            # In an outage the battery has better uses than to serve a minimum on time.
+            early = state.age_s < charger.min_on_min * 60 and not now.islanded
+            claim = _Claim(charger, state, car, wished, goes_on=early and state.offered_amps > 0)
+            amps, reason = _steadied(claim)
+            claims.append(claim._replace(amps=_valid(charger, amps)))
+            if reason:
+                why[f"charger/{charger.name}"] = reason
     return sorted(
-        ((charger, state, state.car) for charger, state in states if state.reachable and state.car),
-        key=lambda item: (
-            item[2].full or not wish.chargers_amps.get(item[0].name),
-            -item[2].priority,
-            item[1].offered_amps == 0,
-            item[2].arrived,
-        ),
+        claims, key=lambda c: (c.car.full, -c.car.priority, not c.state.offered_amps, c.car.arrived)
     )
 
 
-def _steadied(
-    charger: SiteCharger, state: ChargerState, car: Car, wished: float
-) -> tuple[float, str | None]:
+def _steadied(claim: _Claim) -> tuple[float, str | None]:
     """The wish, after minimum times and hysteresis, and the reason if that starts or stops it."""
-    offered, wanted = state.offered_amps, wished >= charger.min_amps and wished > 0
+    charger, state, car, wished, goes_on = claim
+    offered = state.offered_amps
     if car.mode == "pause":
         return 0, None
     if not offered:
-        resting = wanted and state.age_s < charger.min_off_min * 60
+        resting = wished and state.age_s < charger.min_off_min * 60
         return (0, "its minimum off time is not over") if resting else (wished, None)
-    if not wanted:
-        early = state.age_s < charger.min_on_min * 60
-        return (charger.min_amps, "its minimum on time is not over") if early else (0, None)
-    if abs(wished - offered) < DEADBAND_AMPS and wished < car.max_amps:
-        return offered, None
-    return (min(wished, offered) if state.offer_age_s < RAISE_AFTER_S else wished), None
+    if not wished:
+        return (_least_amps(charger), "its minimum on time is not over") if goes_on else (0, None)
+    slight = abs(wished - offered) < DEADBAND_AMPS and wished < _valid(charger, car.max_amps)
+    return (offered if slight or state.offer_age_s < FOLLOWS_IN_S else wished), None
+
+
+def _share(claims: list[_Claim], room: Room, hold: bool) -> dict[str, float]:
+    # A car in its minimum on time yields to an overload, but not to a car of higher priority.
+    kept: dict[str, Load] = {}
+    for charger, state, car, amps, goes_on in claims:
+        least = one_amp(charger, car) * min(_least_amps(charger), amps)
+        if goes_on and room.to_keep.holds(least) >= 1:
+            kept[charger.name] = least
+            room -= least
+    granted = {}
+    for claim in claims:
+        name, unit = claim.charger.name, one_amp(claim.charger, claim.car)
+        room -= kept.get(name, Load()) * -1
+        granted[name] = _grant(claim, room.to_keep.holds(unit), room.to_add.holds(unit))
+        room -= unit * granted[name]
+    # Room that another car has yet to give up is not there yet.
+    if hold or any(granted[c.charger.name] < c.state.offered_amps - DEADBAND_AMPS for c in claims):
+        return {
+            c.charger.name: _valid(c.charger, min(granted[c.charger.name], c.state.offered_amps))
+            for c in claims
+        }
+    return granted
+
+
+def _grant(claim: _Claim, may_keep: float, may_have: float) -> float:
+    offered = claim.state.offered_amps
+    worth_raising = may_have >= min(claim.amps, offered + DEADBAND_AMPS)
+    return _valid(claim.charger, min(claim.amps, may_keep, may_have if worth_raising else offered))
+
+
+def _is_backing_off(state: ChargerState) -> bool:
+    above = max(state.drawn_amps) > state.offered_amps + DEADBAND_AMPS
+    return above and state.offer_age_s < FOLLOWS_IN_S
+
+
+def _least_amps(charger: SiteCharger) -> float:
+    step = charger.amp_step or FINEST_AMPS
+    return round(math.ceil(charger.min_amps / step - 1e-6) * step, 6)
 
 
 def _valid(charger: SiteCharger, amps: float) -> float:
     """Rounded down to a current that the charger can offer."""
-    step = charger.amp_step or 0.001
+    step = charger.amp_step or FINEST_AMPS
     amps = round(math.floor(max(min(amps, charger.max_amps), 0) / step + 1e-6) * step, 6)
     return amps if amps >= charger.min_amps else 0.0

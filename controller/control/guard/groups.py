@@ -1,6 +1,15 @@
 """Which groups may be on."""
 
-from controller.control.guard.headroom import Load, balanced
+from collections.abc import Mapping
+
+from controller.control.guard.headroom import (
+    Room,
+    adjustable_load,
+    can_island,
+    cars_to_come,
+    is_switchable,
+)
+from controller.control.guard.load import Load, balanced
 from controller.control.setpoints import Setpoints
 from controller.control.situation import Situation
 from controller.site.assets import SiteGroup
@@ -12,50 +21,81 @@ PICKUP = 1.05
 """A group that comes back on takes a little more than expected."""
 
 
-def keep_or_shed(
-    site: Site, now: Situation, wish: Setpoints, room: Load, why: dict[str, str]
-) -> dict[str, bool]:
-    """The groups' states, with none restored. `room` is for all the groups that are on."""
-    states = {g.name: _held(g, now, wish) for g in site.groups if _is_commanded(g, now)}
+def switch_groups(
+    site: Site, now: Situation, wish: Setpoints, room: Room, why: dict[str, str]
+) -> tuple[dict[str, bool], Load]:
+    """The groups' states, and what they take of the room, with the one that is next to return."""
+    wished = {group.name: _is_wished(site, now, wish, group) for group in site.groups}
+    states, taken = _keep_or_shed(site, now, wished, room.to_keep, why)
+    spare = room.to_add - taken
+    if (group := _next_to_return(site, now, wished, spare, why)) is None:
+        return states, taken
+    load = _pickup(site, now, group)
+    # The cars make room first; the group comes on once the meters show that they have.
+    free = spare - adjustable_load(site, now) - cars_to_come(site, now, now.previous.chargers_amps)
+    its_turn = now.since_restore_s >= site.outage.reconnect_gap_s
+    if its_turn and not is_switching(site, now, states):
+        if group.critical or free.holds(load) >= 1:
+            states[group.name] = True
+            why.pop(f"group/{group.name}", None)
+    return states, taken + load
+
+
+def is_switching(site: Site, now: Situation, states: Mapping[str, bool]) -> bool:
+    """Whether a contactor has yet to reach its state, so that the load is about to change."""
+    switchable = (group.name for group in site.groups if is_switchable(group, now))
+    return any(now.groups[name].closed != states[name] for name in switchable)
+
+
+def coming_on(site: Site, now: Situation, states: Mapping[str, bool]) -> Load:
+    """The load of the groups that are about to close."""
+    groups = (now.groups[name] for name, on in states.items() if on)
+    return balanced(site, sum(g.demand_kw for g in groups if g.controllable and not g.closed))
+
+
+def _keep_or_shed(
+    site: Site, now: Situation, wished: Mapping[str, bool], room: Load, why: dict[str, str]
+) -> tuple[dict[str, bool], Load]:
+    states = {g.name: _held(g, now, wished[g.name]) for g in site.groups if _is_commanded(g, now)}
     patient = not now.islanded and now.overload_s < GRID_OVERLOAD_S
-    on = [g for g in site.groups_by_importance if is_switchable(g, now) and states[g.name]]
+    on = [g.name for g in site.groups_by_importance if is_switchable(g, now) and states[g.name]]
+    taken = Load()
     # A group that is on only to serve its minimum time is the first to go.
-    for group in sorted(on, key=lambda g: not wish.groups_on.get(g.name, True)):
-        load = balanced(site, now.groups[group.name].demand_kw)
-        if not patient and room.holds(load) < 1:
-            states[group.name] = False
-            why[f"group/{group.name}"] = "the supply cannot carry it"
+    for name in sorted(on, key=lambda name: not wished[name]):
+        load = balanced(site, now.groups[name].demand_kw)
+        if not patient and (room - taken).holds(load) < 1:
+            states[name] = False
+            why[f"group/{name}"] = "the supply cannot carry it"
             continue
-        room -= load
-        if not wish.groups_on.get(group.name, True):
-            why[f"group/{group.name}"] = "its minimum on time is not over"
-    return states
+        taken += load
+        if not wished[name]:
+            why[f"group/{name}"] = "its minimum on time is not over"
+    return states, taken
 
 
-def next_to_restore(
-    site: Site, now: Situation, wish: Setpoints, room: Load, why: dict[str, str]
-) -> tuple[str, Load] | None:
-    """The most important group that is wished back and fits, with its load."""
-    chosen = None
+def _next_to_return(
+    site: Site, now: Situation, wished: Mapping[str, bool], room: Load, why: dict[str, str]
+) -> SiteGroup | None:
+    """The most important group that is wished back and fits."""
+    ready = []
     for group in site.groups_by_importance:
         state, key = now.groups[group.name], f"group/{group.name}"
-        if state.on or not state.controllable or not _wished(group, wish):
+        if state.on or not state.controllable or not wished[group.name]:
             continue
-        load = balanced(site, state.demand_kw * PICKUP)
         if group.critical:
-            chosen = chosen or (group.name, load)
+            ready.append(group)
         elif state.age_s < group.min_off_min * 60:
             why[key] = "its minimum off time is not over"
-        elif (now.islanded and now.blind) or room.holds(load) < 1:
+        elif (now.islanded and now.blind) or room.holds(_pickup(site, now, group)) < 1:
             why[key] = "the supply cannot carry it"
         else:
             why[key] = "groups return one at a time"
-            chosen = chosen or (group.name, load)
-    return chosen
+            ready.append(group)
+    return ready[0] if ready else None
 
 
-def is_switchable(group: SiteGroup, now: Situation) -> bool:
-    return bool(group.relay) and not group.critical and now.groups[group.name].controllable
+def _pickup(site: Site, now: Situation, group: SiteGroup) -> Load:
+    return balanced(site, now.groups[group.name].demand_kw * PICKUP)
 
 
 def _is_commanded(group: SiteGroup, now: Situation) -> bool:
@@ -64,14 +104,17 @@ def _is_commanded(group: SiteGroup, now: Situation) -> bool:
     return bool(group.relay) and known
 
 
-def _wished(group: SiteGroup, wish: Setpoints) -> bool:
+def _is_wished(site: Site, now: Situation, wish: Setpoints, group: SiteGroup) -> bool:
+    # With no supply to spare, shedding would only keep a group dark after the grid's return.
+    if now.islanded and not can_island(site) and group.name not in now.overrides.groups_on:
+        return group.critical or now.groups[group.name].on
     return group.critical or wish.groups_on.get(group.name, True)
 
 
-def _held(group: SiteGroup, now: Situation, wish: Setpoints) -> bool:
+def _held(group: SiteGroup, now: Situation, wished: bool) -> bool:
     state = now.groups[group.name]
     if not state.controllable:
         # The failed command stands, which keeps the alarm up, until the grid makes it moot.
-        moot = state.closed and not now.islanded
+        moot = wished and state.closed and not now.islanded
         return moot or now.previous.groups_on.get(group.name, state.on)
-    return state.on and (_wished(group, wish) or state.age_s < group.min_on_min * 60)
+    return state.on and (wished or state.age_s < group.min_on_min * 60)

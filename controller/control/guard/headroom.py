@@ -1,64 +1,119 @@
-"""How much more load the supply can take, in total and on each phase."""
+"""How much load the supply can take, in total and on each phase."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from controller.control.reserve import discharge_kw
-from controller.control.situation import Situation
-from controller.control.snapshot import Phases
-from controller.site.power import most_supply_kw, supply_kw
+from controller.control.guard.load import UNLIMITED, Load, balanced, one_amp
+from controller.control.reserve import discharge_kw, margin_kwh
+from controller.control.situation import ChargerState, Situation
+from controller.control.tracking.chargers import FOLLOWS_IN_S
+from controller.site.assets import SiteGenerator, SiteGroup
+from controller.site.power import most_supply_kw
 from controller.site.site import Site
 
-TOLERANCE = 1e-6
+STOPS_IN_S = 60
+"""A generator that carries load this long after our request has ended runs of its own accord."""
+
+Powers = Mapping[str, float | None]
 
 
 @dataclass(frozen=True)
-class Load:
-    """Power, with its current on each of the site's phases. Headroom is a load too."""
+class Room:
+    """For the load that the guard can move, as if all of that were off."""
 
-    kw: float = 0
-    amps: Phases = (0, 0, 0)
+    to_keep: Load
+    to_add: Load
+    """New load counts on the battery only with a margin, or it would come and go at the level."""
 
-    def __add__(self, other: "Load") -> "Load":
-        (a1, a2, a3), (b1, b2, b3) = self.amps, other.amps
-        return Load(self.kw + other.kw, (a1 + b1, a2 + b2, a3 + b3))
-
-    def __sub__(self, other: "Load") -> "Load":
-        return self + other * -1
-
-    def __mul__(self, factor: float) -> "Load":
-        a1, a2, a3 = self.amps
-        return Load(self.kw * factor, (a1 * factor, a2 * factor, a3 * factor))
-
-    def holds(self, unit: "Load") -> float:
-        """How many times the unit fits in this headroom."""
-        pairs = zip((self.kw, *self.amps), (unit.kw, *unit.amps), strict=True)
-        return min((room / need + TOLERANCE for room, need in pairs if need > 0), default=math.inf)
+    def __sub__(self, load: Load) -> "Room":
+        return Room(self.to_keep - load, self.to_add - load)
 
 
-def balanced(site: Site, kw: float) -> Load:
-    amps = kw * 1000 / site.grid.volts / site.grid.phases
-    l1, l2, l3 = (amps * (phase < site.grid.phases) for phase in range(3))
-    return Load(kw, (l1, l2, l3))
+def room_above(level_kwh: float, site: Site, now: Situation, generators_kw: Powers) -> Room:
+    """With the battery used down to this level, and the generators told to give these powers."""
+    closed = (g for g in site.groups if is_switchable(g, now) and now.groups[g.name].closed)
+    groups = balanced(site, sum(now.groups[group.name].demand_kw for group in closed))
+    fixed = present_load(site, now) - groups - adjustable_load(site, now)
+    to_keep, to_add = (
+        _capacity(site, now, discharge_kw(site, now, kwh), generators_kw)
+        for kwh in (level_kwh, level_kwh + margin_kwh(site))
+    )
+    return Room(to_keep, to_add) - fixed
 
 
-def headroom(site: Site, now: Situation, floor_kwh: float, generating: set[str]) -> Load:
-    """What can be added to the present load, using the battery down to the floor."""
-    snapshot = now.snapshot
-    pv_kw = snapshot.pv_kw or 0
-    most_kw = most_supply_kw(site, pv_kw, discharge_kw(site, now, floor_kwh))
-    if now.islanded:
-        most_kw += sum(g.max_kw for g in site.generators if g.name in generating)
-        return Load(most_kw - now.load_kw, (math.inf,) * 3)
-    unused_kw = most_kw - supply_kw(site, pv_kw, snapshot.battery_kw or 0)
-    return import_headroom(site, now) + balanced(site, unused_kw)
+def connection(site: Site) -> Load:
+    """What the grid may give."""
+    return Load(site.grid.max_import_kw, (site.grid.max_phase_amps or math.inf,) * 3)
 
 
-def import_headroom(site: Site, now: Situation) -> Load:
-    """What the grid connection can still take. Without the meter, the load is an estimate."""
-    grid, snapshot = site.grid, now.snapshot
-    limit = Load(grid.max_import_kw, (grid.max_phase_amps or math.inf,) * 3)
-    if snapshot.grid_kw is not None and snapshot.phase_amps is not None:
-        return limit - Load(snapshot.grid_kw, snapshot.phase_amps)
-    own_kw = supply_kw(site, snapshot.pv_kw or 0, snapshot.battery_kw or 0) + now.generated_kw
-    return limit - balanced(site, now.load_kw - own_kw)
+def is_switchable(group: SiteGroup, now: Situation) -> bool:
+    return bool(group.relay) and not group.critical and now.groups[group.name].controllable
+
+
+def present_load(site: Site, now: Situation) -> Load:
+    cars = sum((Load(car.power_kw, car.drawn_amps) for car in now.chargers.values()), Load())
+    return balanced(site, now.load_kw - cars.kw) + cars + Load(0, now.uneven_amps)
+
+
+def adjustable_load(site: Site, now: Situation) -> Load:
+    """What cars, and customers with a limiter, take now and would give up."""
+    customers_kw = sum(now.customers_kw[c.name] for c in site.customers if c.limiter)
+    return sum(map(_obedient_load, now.chargers.values()), balanced(site, customers_kw))
+
+
+def cars_to_come(site: Site, now: Situation, amps: Mapping[str, float]) -> Load:
+    """What cars will add, of these offers, once they have had the time to follow them."""
+    load = Load()
+    for charger in site.chargers:
+        state, offer = now.chargers[charger.name], amps.get(charger.name, 0)
+        fresh = offer > state.offered_amps or state.offer_age_s < FOLLOWS_IN_S
+        if state.car and state.reachable and fresh:
+            load += one_amp(charger, state.car) * max(offer - max(state.drawn_amps), 0)
+    return load
+
+
+def _obedient_load(state: ChargerState) -> Load:
+    """What a car goes on drawing above its offer is as fixed as any other load."""
+    drawn = Load(state.power_kw, state.drawn_amps)
+    if state.offer_age_s < FOLLOWS_IN_S or max(state.drawn_amps) <= state.offered_amps:
+        return drawn
+    return drawn * (state.offered_amps / max(state.drawn_amps))
+
+
+def _capacity(site: Site, now: Situation, battery_kw: float, generators_kw: Powers) -> Load:
+    if not now.islanded:
+        return connection(site) + _own_supply(site, now, battery_kw)
+    if not can_island(site):
+        return UNLIMITED
+    kw = most_supply_kw(site, now.snapshot.pv_kw or 0, battery_kw)
+    kw += sum(_generator_kw(site, now, g, generators_kw.get(g.name)) for g in site.generators)
+    return Load(kw, UNLIMITED.amps)
+
+
+def can_island(site: Site) -> bool:
+    return bool(site.battery or site.generators)
+
+
+def _own_supply(site: Site, now: Situation, battery_kw: float) -> Load:
+    if now.battery_gives_kw is not None:
+        battery_kw = min(battery_kw, now.battery_gives_kw)
+    pv_kw = now.snapshot.pv_kw or 0
+    most_kw = most_supply_kw(site, pv_kw, battery_kw)
+    # The battery feeds all phases alike. It is not to export on two for the sake of the third.
+    wanted_kw = now.load_kw + sum(g.demand_kw for g in now.groups.values() if not g.closed)
+    even_kw = min(most_kw, max(wanted_kw, most_supply_kw(site, pv_kw, 0)))
+    return Load(most_kw, balanced(site, even_kw).amps) + balanced(site, now.generated_kw)
+
+
+def _generator_kw(
+    site: Site, now: Situation, generator: SiteGenerator, asked_kw: float | None
+) -> float:
+    state = now.generators[generator.name]
+    if site.battery is None and not any(g.running for g in now.generators.values()):
+        return generator.max_kw  # the site is dark, so only what it will have to carry matters
+    if not state.running:
+        return 0
+    if asked_kw is not None:
+        return generator.max_kw if generator.follows_load or not site.battery else asked_kw
+    return 0 if state.on or state.age_s < STOPS_IN_S else state.power_kw

@@ -13,6 +13,8 @@ from controller.site.assets import DefaultCar, SiteCharger
 from controller.site.site import Site
 from userinput import Schema
 
+FOLLOWS_IN_S = 10
+"""A car follows a new offer within this, the time to read that it has included."""
 DRAWING_AMPS = 1.0
 SPARE_AMPS = 2.0
 """Offered above what a car draws, so that it can show that it wants more."""

@@ -7,18 +7,21 @@ from pydantic import Field
 
 from controller.control.overrides import Overrides
 from controller.control.setpoints import Setpoints
-from controller.control.situation import GeneratorState, Situation
+from controller.control.situation import ChargerState, GeneratorState, Situation
 from controller.control.snapshot import Snapshot
 from controller.control.tracking.ages import Ages, Value
-from controller.control.tracking.chargers import ChargerTracker, Session
+from controller.control.tracking.chargers import FOLLOWS_IN_S, ChargerTracker, Session
+from controller.control.tracking.demand import Total
 from controller.control.tracking.groups import GroupTracker
+from controller.control.tracking.steady import Tick
+from controller.control.tracking.supply import SupplyTracker
 from controller.site.assets import SiteGenerator
 from controller.site.power import supply_kw
 from controller.site.site import Site
 from userinput import Schema
 
-NEAR_LIMIT = 0.98
-"""A power or charge above this share of its limit is being held there."""
+SETTLE_S = 2
+"""On top of the readings' age: one second for a meter's own averaging, and one cycle."""
 
 
 class Tracked(Schema):
@@ -27,14 +30,15 @@ class Tracked(Schema):
     islanded: bool = False
     ages: dict[str, tuple[Value, float]] = Field(default_factory=dict)
     sessions: dict[str, Session] = Field(default_factory=dict)
+    demand_kw: dict[str, float] = Field(default_factory=dict)
 
 
 class Tracker:
     def __init__(self, site: Site, saved: Tracked) -> None:
         self._site = site
-        self._islanded = saved.islanded
         self._ages = Ages(saved.ages)
-        self._groups = GroupTracker(site, self._ages)
+        self._supply = SupplyTracker(site, self._ages, saved.islanded)
+        self._groups = GroupTracker(site, self._ages, saved.demand_kw)
         self._chargers = {
             c.name: ChargerTracker(site, c, self._ages, saved.sessions.get(c.name))
             for c in site.chargers
@@ -49,8 +53,9 @@ class Tracker:
         expected_kw: Mapping[str, float],
     ) -> Situation:
         """`seconds` have passed since the last snapshot; `expected_kw` is each group's forecast."""
+        previous, supply = self._previous, self._supply
         self._ages.advance(seconds)
-        previous, islanded = self._previous, self._follow_grid(snapshot.grid_present)
+        supply.follow_grid(snapshot.grid_present)
         chargers = {
             name: tracker.update(
                 snapshot.chargers[name],
@@ -62,26 +67,27 @@ class Tracker:
             for name, tracker in self._chargers.items()
         }
         generators = {g.name: self._generator(g, snapshot) for g in self._site.generators}
-        customers_kw = {name: kw or 0 for name, kw in snapshot.customers_kw.items()}
-        groups_kw = self._supply_kw(snapshot)
-        if groups_kw is not None:
-            groups_kw += sum(generator.power_kw for generator in generators.values())
-            groups_kw -= sum(c.power_kw for c in chargers.values()) + sum(customers_kw.values())
-        groups, other_kw = self._groups.update(
-            snapshot, islanded, previous.groups_on, groups_kw, expected_kw, seconds
+        tick = Tick(seconds, _settle_s(snapshot, chargers))
+        total = self._total(snapshot, chargers, generators)
+        groups = self._groups.update(
+            snapshot, supply.islanded, previous.groups_on, total, expected_kw, tick
         )
+        other_kw = self._groups.demand.other_kw
         battery_age_s, pv_limit_age_s = self._note_inverter(previous)
         return Situation(
             snapshot=snapshot,
-            islanded=islanded,
+            islanded=supply.islanded,
             groups=groups,
             chargers=chargers,
             generators=generators,
-            customers_kw=customers_kw,
-            other_kw=other_kw,
-            pv_curtailed=self._pv_curtailed(snapshot),
-            overload_s=self._ages.held("overload", self._overloaded(snapshot)),
+            customers_kw={name: kw or 0 for name, kw in snapshot.customers_kw.items()},
+            # An overloaded inverter reports less than the load.
+            other_kw=max(other_kw, 0) if supply.islanded else other_kw,
+            uneven_amps=supply.uneven_amps(snapshot, chargers, tick),
+            pv_curtailed=supply.pv_curtailed(snapshot, previous),
+            overload_s=supply.overload_s(snapshot),
             since_restore_s=self._ages.of("restore", None),
+            battery_gives_kw=supply.battery_gives_kw(snapshot, previous.battery_kw),
             battery_age_s=battery_age_s,
             pv_limit_age_s=pv_limit_age_s,
             previous=previous,
@@ -107,30 +113,49 @@ class Tracker:
             tracker.move(jump)
 
     def export(self) -> Tracked:
-        return Tracked(islanded=self._islanded, ages=self._ages.export(), sessions=self._sessions())
+        return Tracked(
+            islanded=self._supply.islanded,
+            ages=self._ages.export(),
+            sessions=self._sessions(),
+            demand_kw=dict(self._groups.demand.kw),
+        )
 
     def _sessions(self) -> dict[str, Session]:
         return {name: t.session for name, t in self._chargers.items() if t.session}
 
-    def _follow_grid(self, present: bool | None) -> bool:
-        steady_s = self._ages.held("grid", bool(present))
-        if present is False:
-            self._islanded = True
-        elif present and steady_s >= self._site.outage.grid_steady_s:
-            self._islanded = False
-        return self._islanded
-
-    def _supply_kw(self, snapshot: Snapshot) -> float | None:
-        grid_kw = 0 if snapshot.grid_present is False else snapshot.grid_kw
-        if grid_kw is None or snapshot.pv_kw is None or snapshot.battery_kw is None:
+    def _total(
+        self,
+        snapshot: Snapshot,
+        chargers: Mapping[str, ChargerState],
+        generators: Mapping[str, GeneratorState],
+    ) -> Total | None:
+        """On the grid it needs the meter, and in an outage the inverter."""
+        inverter_read = snapshot.pv_kw is not None and snapshot.battery_kw is not None
+        islanded = self._supply.islanded
+        kw = 0 if islanded and not snapshot.grid_present else snapshot.grid_kw
+        if kw is None or (islanded and not inverter_read):
             return None
-        return grid_kw + supply_kw(self._site, snapshot.pv_kw, snapshot.battery_kw)
+        kw += supply_kw(self._site, snapshot.pv_kw or 0, snapshot.battery_kw or 0)
+        kw += sum(generator.power_kw for generator in generators.values())
+        kw -= sum(charger.power_kw for charger in chargers.values())
+        kw -= sum(filter(None, snapshot.customers_kw.values()))
+        guessed = (
+            not inverter_read
+            or None in snapshot.customers_kw.values()
+            or any(g.on and not g.reachable for g in generators.values())
+            or any(c.car and not c.reachable for c in chargers.values())
+            or any(r and r.power_kw and not r.metered for r in snapshot.chargers.values())
+        )
+        return Total(kw, exact=not guessed)
 
     def _generator(self, generator: SiteGenerator, snapshot: Snapshot) -> GeneratorState:
         key, reading = f"generator/{generator.name}", snapshot.generators[generator.name]
         running, power_kw = (reading.running, reading.power_kw) if reading else (False, 0)
         commanded = self._previous.generators_kw
-        on = commanded[generator.name] is not None if generator.name in commanded else running
+        if generator.name in commanded:
+            on = commanded[generator.name] is not None
+        else:
+            on = running if reading else bool(self._ages.last(key))
         share = generator.high_share
         high = share is not None and power_kw > share * generator.max_kw
         return GeneratorState(
@@ -148,26 +173,10 @@ class Tracker:
             self._ages.of("pv limit", setpoints.pv_limit_kw),
         )
 
-    def _overloaded(self, snapshot: Snapshot) -> bool:
-        grid = self._site.grid
-        if grid.max_phase_amps and max(snapshot.phase_amps or (0,)) > grid.max_phase_amps:
-            return True
-        return (snapshot.grid_kw or 0) > grid.max_import_kw
 
-    def _pv_curtailed(self, snapshot: Snapshot) -> bool:
-        site, previous = self._site, self._previous
-        if site.pv is None or site.pv.curtailment == "none":
-            return False
-        limit_kw = previous.pv_limit_kw
-        if limit_kw is not None and (snapshot.pv_kw or 0) >= limit_kw - 0.02 * site.pv.peak_kw:
-            return True
-        battery, battery_kw = site.battery, snapshot.battery_kw or 0
-        sated = battery is None or -battery_kw >= NEAR_LIMIT * battery.max_charge_kw
-        if battery and (snapshot.energy_kwh or 0) >= NEAR_LIMIT * battery.max_kwh:
-            sated = battery_kw <= 0.1
-        if self._islanded:
-            return sated
-        export_limit_kw = previous.export_limit_kw
-        if export_limit_kw is None or -(snapshot.grid_kw or 0) < export_limit_kw - 0.5:
-            return False
-        return bool(snapshot.pv_kw) and (sated or previous.battery_kw is not None)
+def _settle_s(snapshot: Snapshot, chargers: Mapping[str, ChargerState]) -> float:
+    # A charger with no meter is taken to draw its offer, which its car does only later.
+    unmetered = (name for name, r in snapshot.chargers.items() if r and not r.metered)
+    if any(chargers[name].offer_age_s < FOLLOWS_IN_S for name in unmetered):
+        return FOLLOWS_IN_S
+    return snapshot.lag_s + SETTLE_S

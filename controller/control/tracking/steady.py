@@ -1,0 +1,43 @@
+"""A sum of readings that were taken at different moments."""
+
+from typing import NamedTuple
+
+
+class Tick(NamedTuple):
+    seconds: float
+    """Since the last snapshot."""
+    settle_s: float
+    """Within this long, a change has reached every device's readings."""
+
+    def within(self, age_s: float) -> bool:
+        """Whether a change that was first seen this long ago may still be missing from some."""
+        return max(age_s, self.seconds) < self.settle_s
+
+
+class Steady:
+    """Moves only as far as all the samples of the last `settle_s` agree.
+
+    Devices are read one after another, so after any change their sum is wrong until all have
+    shown it. Acting on that sum would be the next change, and the site would never come to rest.
+    """
+
+    def __init__(self) -> None:
+        self.value = 0.0
+        self._samples: list[tuple[float, float]] = []
+        """Each with its age."""
+
+    def update(self, sample: float, tick: Tick) -> float:
+        aged = ((value, age_s + tick.seconds) for value, age_s in self._samples)
+        self._samples = [*(pair for pair in aged if pair[1] < tick.settle_s), (sample, 0)]
+        values = [value for value, _ in self._samples]
+        self.value = min(max(self.value, min(values)), max(values))
+        return self.value
+
+    def expect(self, step: float) -> None:
+        """A change that is known of, and that the samples will show in their own time."""
+        self.value += step
+        self._samples = [(value + step, age_s) for value, age_s in self._samples]
+
+    def forget(self) -> None:
+        """The next sample is of another sum."""
+        self._samples = []
