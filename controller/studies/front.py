@@ -195,3 +195,5 @@ def _notes(
         yield f"No plan was found for {lost} of the points. Raise --time-limit."
     if not all(point.proven for point in points):
         yield "Points marked * are not proven to be within the gap. Raise --time-limit or --gap."
+        if question.effort.gap and any(charger.amp_step for charger in problem.chargers):
+            yield "Currents are rounded to amp_step after the search; --gap 0 makes that exact."
