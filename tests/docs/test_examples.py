@@ -1,52 +1,34 @@
-"""The manual's commands and links. A `sh` block runs anywhere; a `console` block needs a site."""
+"""The manual's commands and links."""
 
-import contextlib
-import glob
 import json
 import re
-import shlex
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from controller.cli.main import main
 from forecast.solar import Place, clear_sky
-from tests.support.cli import gridwarden
+from tests.planning.test_files import STATION
+from tests.support.manual import PAGES, ROOT, calls, run_commands
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def blocks(page, *languages):
-    found = re.findall(r"^ *```(\w*)\n(.*?)^ *```", page.read_text("utf-8"), re.M | re.S)
-    return [body.replace("\\\n", " ") for language, body in found if language in languages]
-
-
-def calls(page, *languages):
-    """The arguments of each call of the program, and the file that its output goes to."""
-    for block in blocks(page, *languages):
-        for match in re.finditer(
-            r"^[ $]*(?:sudo (?:-u \S+ |\S+=\S+ )?)?(?:\.venv/bin/)?gridwarden (.*)", block, re.M
-        ):
-            arguments = shlex.split(match[1], comments=True)
-            yield (arguments[:-2], arguments[-1]) if ">" in arguments else (arguments, None)
+# The backtest's page replays weeks of metered data, so tests/cases runs it.
+QUICK = [page for page in PAGES if list(calls(page, "sh")) and page.name != "backtest.md"]
 
 
 def write_samples(folder):
     """The files that the manual takes its reader to have."""
-    start, step, steps = datetime(2025, 9, 10, tzinfo=UTC), timedelta(hours=1), 24 * 24
+    start, step, steps = datetime(2025, 8, 24, tzinfo=UTC), timedelta(hours=1), 40 * 24
     pv_kw = 40 * clear_sky(Place(-23.55, -46.63, "UTC"), start, step, steps)
     load_kw = 20 + 8 * np.sin(np.arange(steps) * np.pi / 12)
     rows = (
         f"{(start + n * step).isoformat()},{pv_kw[n]:.2f},{load_kw[n]:.2f}" for n in range(steps)
     )
-    history = "\n".join(["time,pv_kw,load_kw", *rows])
+    lines = ["time,pv_kw,load_kw", *rows]
     (folder / "sites").mkdir()
-    for name in ("year.csv", "meter.csv", "sites/north.csv"):
-        (folder / name).write_text(history)
+    for name, days in (("year.csv", 40), ("meter.csv", 9), ("sites/north.csv", 9)):
+        (folder / name).write_text("\n".join(lines[: 1 + days * 24]))
+    (folder / "station.yaml").write_text(STATION)
     day = {
         "step_minutes": 60,
         "grid": {"max_import_kw": 50, "buy_price": [0.1, 0.3], "emission_kg_per_kwh": [0.8, 0.1]},
@@ -56,15 +38,10 @@ def write_samples(folder):
     (folder / "day.json").write_text(json.dumps(day))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if list(calls(p, "sh"))], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", QUICK, ids=lambda page: page.name)
 def test_the_commands_run(page, tmp_path):
     write_samples(tmp_path)
-    with contextlib.chdir(tmp_path):
-        for arguments, output in calls(page, "sh"):
-            result = gridwarden(*(name for word in arguments for name in glob.glob(word) or [word]))
-            assert result.exit_code == 0, (arguments, result.stderr)
-            if output:
-                Path(output).write_text(result.stdout)
+    assert [outcome for outcome in run_commands(page, tmp_path) if outcome[0]] == []
 
 
 @pytest.mark.parametrize(
@@ -78,7 +55,7 @@ def test_the_commands_that_need_a_site_have_real_options(page):
         assert command.make_context(command.name, arguments).params
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_make_targets_exist(page):
     text = page.read_text("utf-8")
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
