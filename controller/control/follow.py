@@ -1,6 +1,7 @@
 """One step of a plan to the setpoints that carry it out, given how things really are."""
 
 from dataclasses import replace
+from itertools import takewhile
 
 from controller.control.planned import Planned
 from controller.control.reserve import reserve_kwh
@@ -85,6 +86,8 @@ def _battery_kw(site: Site, now: Situation, planned: Planned, t: int) -> float |
     planned_kw = plan.battery.discharge_kw[t] - plan.battery.charge_kw[t]
     balanced_kw = battery_kw_for(site, pv_kw, load_kw)
     if export_kw >= NEGLIGIBLE_KW:
+        if planned_kw <= 0 and _waits_for_nothing(planned, t):
+            return None
         # A surplus that the grid cannot take is better stored than lost.
         # Staying just under the limit uncovers what the inverter is holding back.
         probe_kw = PROBE * site.battery.max_charge_kw if planned_kw <= 0 else 0
@@ -92,6 +95,24 @@ def _battery_kw(site: Site, now: Situation, planned: Planned, t: int) -> float |
         return max(min(planned_kw, spilling_kw), balanced_kw)
     peak_kw = max(*plan.grid.import_kw, grid.peak_so_far_kw)
     return min(max(planned_kw, battery_kw_for(site, pv_kw, load_kw - peak_kw)), balanced_kw)
+
+
+def _waits_for_nothing(planned: Planned, t: int) -> bool:
+    """Whether the plan sells a surplus now, only to store one later that is worth as much.
+
+    The solver sees no difference, but the later sun may not come. Waiting does pay if that sun
+    could be more than the grid takes.
+    """
+    battery, grid, pv = planned.plan.battery, planned.problem.grid, planned.pv_forecast
+    if not (battery and grid and grid.sell_price and pv):
+        return False
+    later = range(t + 1, planned.problem.steps)
+    filling = list(takewhile(lambda u: battery.discharge_kw[u] < NEGLIGIBLE_KW, later))
+    prices = [grid.sell_price[u] for u in filling if battery.charge_kw[u] >= NEGLIGIBLE_KW]
+    if not prices or min(prices) < grid.sell_price[t] - 1e-9:
+        return False
+    demands = planned.demand_forecasts.values()
+    return all(pv.p90[u] - sum(d.mean[u] for d in demands) < grid.export_limit_kw for u in filling)
 
 
 def _curtailment(planned: Planned, t: int) -> tuple[float | None, float | None]:

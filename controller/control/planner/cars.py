@@ -2,14 +2,13 @@
 
 import math
 
-import numpy as np
-
 from controller.control.planner.outlook import Outlook
 from controller.control.planner.ratings import shared
 from controller.control.planner.request import Request
 from controller.control.planner.storage import kwh_to_carry
 from controller.control.situation import Situation
 from controller.planning.problem import Charger, Vehicle
+from controller.site.power import most_supply_kw
 from controller.site.site import Site
 
 KEPT_FROM_CARS = 0.8
@@ -49,10 +48,10 @@ def chargers_of(site: Site, request: Request, outlook: Outlook) -> tuple[Charger
 
 def _spare_kwh(site: Site, now: Situation, outlook: Outlook) -> float:
     """In an outage cars get only what no group will want, in the horizon or soon after it."""
-    everyone = list(outlook.demand)
-    spare_kw = -np.sum([outlook.demand[name].mean for name in everyone], axis=0)
-    spare_kw += outlook.pv.mean if outlook.pv else 0
-    spare_kwh = float(spare_kw[: outlook.steps].sum()) * site.outage.step_minutes / 60
+    everyone = [name for name in outlook.demand if _may_be_served(site, now, outlook, name)]
+    spare_kw = outlook.pv.mean[: outlook.steps].sum() if outlook.pv else 0
+    spare_kw -= sum(outlook.demand[name].mean[: outlook.steps].sum() for name in everyone)
+    spare_kwh = float(spare_kw) * site.outage.step_minutes / 60
     if battery := site.battery:
         kept_kwh = battery.min_kwh + kwh_to_carry(site, outlook, everyone)
         kept_kwh = min(kept_kwh, KEPT_FROM_CARS * battery.max_kwh)
@@ -60,11 +59,24 @@ def _spare_kwh(site: Site, now: Situation, outlook: Outlook) -> float:
     return spare_kwh
 
 
+def _may_be_served(site: Site, now: Situation, outlook: Outlook, name: str) -> bool:
+    """Not a group that is off and has to stay so, or that alone is more than the supply."""
+    state, forced = now.groups.get(name), now.overrides.groups_on.get(name)
+    if state is None or state.on:
+        return True
+    if not state.controllable or (forced and not forced.value):
+        return False
+    pv_kw = float(outlook.pv.mean[: outlook.steps].max()) if outlook.pv else 0
+    most_kw = most_supply_kw(site, pv_kw, site.battery.max_discharge_kw if site.battery else 0)
+    return state.demand_kw <= most_kw + sum(generator.max_kw for generator in site.generators)
+
+
 def _previous_amps(site: Site, request: Request, name: str, session: str) -> tuple[float, ...]:
     previous = request.previous
     if previous is None or previous.sessions.get(name) != session:
         return ()
-    step = previous.index(request.start)
+    # A plan for an event starts between boundaries, so the nearest step is the one that matches.
+    step = previous.index(request.start + previous.step / 2)
     same_steps = previous.step == site.horizon(request.now.islanded).step
     if step is None or not same_steps or name not in previous.plan.chargers:
         return ()
