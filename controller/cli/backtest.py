@@ -90,7 +90,7 @@ def _finite(_: click.Context, __: click.Parameter, value: float | None) -> float
     type=click.FloatRange(0, 1e6),
     callback=_finite,
     metavar="PRICE",
-    help="Of each kWh that a car leaves without. By default, the period's highest buy price.",
+    help="Of each kWh that a car leaves without. By default, the most it could have cost.",
 )
 @click.option(
     "--outage",

@@ -11,12 +11,12 @@ from tests.support.cli import gridwarden
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """Plans are hourly and short, to be quick."""
+    """Plans are hourly, to be quick."""
     monkeypatch.chdir(tmp_path)
     gridwarden("init")
     text = (tmp_path / "site.toml").read_text()
     text = text.replace("step_minutes = 15", "step_minutes = 60")
-    text = text.replace("horizon_hours = 24", "horizon_hours = 6").replace("clinic", "<i>clinic")
+    text = text.replace("clinic", "<i>clinic")
     (tmp_path / "site.toml").write_text(text)
     times = [at(hour).astimezone(ZONE) for hour in range(-48, 24)]
     rows = (f"{t:%Y-%m-%d %H:%M},{kw:.2f},24" for t, kw in zip(times, sun(3), strict=True))
@@ -76,7 +76,7 @@ def test_training_stops_where_the_replay_starts(folder, monkeypatch):
         ("--sessions-year 2024", "need --sessions"),
         ("--html history.csv", "a file of their own"),
         ("--json nowhere/out.json", "cannot be written"),
-        ("--model nowhere", "forecaster.json"),
+        ("--model nowhere", "nowhere"),
         ("--tick 7", "must divide a quarter hour"),
     ],
 )

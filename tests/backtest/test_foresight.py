@@ -52,12 +52,25 @@ def test_it_fills_up_before_an_outage_and_spends_the_reserve_in_it():
     assert figures.costs["shed"] == pytest.approx(40 * 50)
 
 
+def test_a_short_outage_does_not_open_the_reserve_to_trade():
+    prices = [0.2] * 12 + [1.0] * 12 + [0.2] * 24
+    outages = [Outage(at(12), at(12.25))]
+    case = tuesday(small_site(tariff=MARKET), load_kw=30, prices=prices, outages=outages)
+    assert foresee(case).energy_kwh.min() == pytest.approx(80 - 50 / 4)
+
+
 def test_a_day_pays_its_share_of_the_month_s_demand_charge():
     site = small_site(grid={"demand_charge_per_kw": 310})
     load_kw = hourly([0] * 12 + [100] + [0] * 35)
     figures = foreseen(tuesday(site, load_kw=load_kw))
     assert figures.peak_kw == pytest.approx(100 - 50)
     assert figures.costs["demand_charge"] == pytest.approx(50 * 10)
+
+
+def test_a_car_is_not_left_empty_to_spare_the_demand_charge():
+    site = small_site(grid={"demand_charge_per_kw": 310}, battery=None)
+    figures = foreseen(tuesday(site, visits=[Visit("bay 1", at(1), at(3), 20)]))
+    assert (figures.cars_kwh, figures.peak_kw) == pytest.approx((20, 10 + 20 / 2))
 
 
 def test_a_generator_behind_a_transfer_switch_runs_only_in_the_outage():

@@ -15,6 +15,8 @@ from controller.simulation.backtest.periods import Period, choose_periods
 from controller.simulation.world import Outage, Visit
 from controller.studies.sessions import Session
 from forecast.folder import STARTER, publish, read_manifest, read_model
+from forecast.history import History
+from forecast.series import Series
 from tests.backtest.sites import HOUR, TUESDAY, at, history, hourly, small_site, sun, tuesday
 from tests.support.station import station
 from userinput import InputError
@@ -119,6 +121,14 @@ def test_a_gap_takes_the_day_before_and_a_long_one_is_refused():
     load_kw[30:40] = np.nan
     with pytest.raises(InputError, match="lacks 42 % of the demand"):
         prepared(load_kw)
+
+
+def test_a_history_finer_than_the_tick_is_averaged_not_sampled():
+    minute = timedelta(minutes=1)
+    series = {"load_kw": Series(at(0), minute, np.tile([0.0, 0, 0, 0, 50], 288))}
+    past = History(series, at(0), minute, (), TUESDAY.zone)
+    [case] = prepare(small_site(pv=None), past, Choices(tick_s=300)).cases
+    assert case.world.demand_kw["clinic"].values == pytest.approx(10)
 
 
 def test_sun_at_night_draws_a_warning():

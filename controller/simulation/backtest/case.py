@@ -7,7 +7,7 @@ from functools import cached_property
 from controller.control.ledger import month_of
 from controller.control.recorder import Record
 from controller.simulation.backtest.market import DayAhead
-from controller.simulation.backtest.periods import STEP, STEPS_A_DAY, Period
+from controller.simulation.backtest.periods import STEP, STEP_HOURS, STEPS_A_DAY, Period
 from controller.simulation.world import World
 from controller.site.site import Site
 from controller.site.tariff import Prices
@@ -47,8 +47,9 @@ class Case:
 
     @property
     def missed_price(self) -> float:
-        """Of a kWh that a car lacks. By default, more than charging it can have cost."""
-        for price in (self.given_missed_price, self.site.planner.weights.unserved_ev):
-            if price is not None:
-                return price
-        return max(float(self.prices.buy[: self.period.steps].max()), 0)
+        """Of a kWh that a car lacks. By default, the most that charging it can have cost."""
+        if self.given_missed_price is not None:
+            return self.given_missed_price
+        dearest = max(float(self.prices.buy[: self.period.steps].max()), 0)
+        dearest += self.demand_charge_per_kw / STEP_HOURS
+        return max(dearest, self.site.planner.weights.unserved_ev or 0)

@@ -11,6 +11,7 @@ from datetime import datetime
 
 import numpy as np
 
+from controller.control.reserve import drawn_kwh
 from controller.planning.milp.algebra import Array, Linear, Mask, total
 from controller.planning.milp.program import Program
 from controller.planning.model import Dispatch, Model, add_dispatch
@@ -196,15 +197,16 @@ class _Horizon:
                 program.limit(dispatch.generators[unit.name].kw - self._grid_down * unit.max_kw, 0)
 
     def _keep_the_reserve(self, dispatch: Dispatch, energy_kwh: float) -> None:
-        """It may be spent when the grid cannot carry the groups, and has a day to be refilled."""
+        """What the battery can give while the grid cannot carry the groups may lack for a day."""
         site, program = self._case.site, dispatch.site.program
         if not (site.battery and dispatch.battery):
             return
         groups_kw = sum((self._demand_kw(group.name) for group in site.groups), self.zeros)
         short_kw = groups_kw - [supply_kw(site, kw, 0) for kw in self._pv_kw]
-        needed = (self._grid_down > 0) | (short_kw > site.grid.import_limit_kw)
-        excused = np.convolve(needed, np.ones(STEPS_A_DAY))[: len(needed)] > 0
-        floor_kwh = np.where(excused, 0, min(site.battery.reserve_kwh, energy_kwh))
+        needed = np.where(short_kw > site.grid.import_limit_kw, 1, self._grid_down)
+        given_kwh = needed * drawn_kwh(site, site.battery.max_discharge_kw * STEP_HOURS)
+        excused_kwh = np.convolve(given_kwh, np.ones(STEPS_A_DAY))[: len(needed)]
+        floor_kwh = min(site.battery.reserve_kwh, energy_kwh) - excused_kwh
         floor_kwh[-1] = site.battery.reserve_kwh
         dips_kwh = program.excess(floor_kwh - dispatch.battery.energy_kwh)
         dispatch.site.miss(Wish.RESERVE, dips_kwh)

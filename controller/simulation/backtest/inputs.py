@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.control.clock import step_start
 from controller.control.recorder import KEPT_INTERVALS, PV, Record, load_series
 from controller.simulation.backtest.cars import assign, from_year
 from controller.simulation.backtest.case import Case
@@ -77,14 +78,15 @@ def prepare(site: Site, history: History, choices: Choices) -> Inputs:
         notes.append("The history's last week is replayed; --days chooses others.")
     site = _with_market(site, choices, notes)
     outages = _outages(choices.outages, periods)
+    tick = timedelta(seconds=choices.tick_s)
     cases = (
         Case(
             site,
             period,
-            _world(powers, period, _visits(site, period, choices, notes), outages, notes),
+            _world(powers, period, tick, _visits(site, period, choices, notes), outages, notes),
             _past(learnt, period),
             _market(period, choices, notes),
-            timedelta(seconds=choices.tick_s),
+            tick,
             choices.cars_told,
             choices.missed_price,
         )
@@ -137,7 +139,7 @@ def _market(period: Period, choices: Choices, notes: list[str]) -> DayAhead | No
 def _outages(texts: Sequence[str], periods: Sequence[Period]) -> list[Outage]:
     outages = [parse_outage(text, periods[0].zone) for text in texts]
     for text, outage in zip(texts, outages, strict=True):
-        if not any(outage.starts < period.end and period.start < outage.ends for period in periods):
+        if not any(_overlap(outage, period) for period in periods):
             raise InputError(f"--outage {text}: it is on no replayed day. Change it, or --days")
     return outages
 
@@ -153,23 +155,38 @@ def _visits(site: Site, period: Period, choices: Choices, notes: list[str]) -> l
 
 
 def _world(
-    powers: Powers, period: Period, visits: list[Visit], outages: list[Outage], notes: list[str]
+    powers: Powers,
+    period: Period,
+    tick: timedelta,
+    visits: list[Visit],
+    outages: list[Outage],
+    notes: list[str],
 ) -> World:
+    """Nothing in it changes within a tick, so the plant and perfect foresight meet the same."""
+
+    def filled(series: Series, what: str) -> Series:
+        steps = (n * tick for n in range(1, STEP // tick))
+        step = next((step for step in steps if step >= series.step and not STEP % step), STEP)
+        return _filled(series, step, what, period, notes)
+
+    def on_ticks(outage: Outage) -> Outage:
+        starts = step_start(max(outage.starts, period.start), tick)
+        return Outage(starts, max(step_start(min(outage.ends, period.end), tick), starts + tick))
+
     return World(
-        _filled(powers.pv_kw, "PV", period, notes) if powers.pv_kw else 0,
-        {name: _filled(kw, "demand", period, notes) for name, kw in powers.demand_kw.items()},
+        filled(powers.pv_kw, "PV") if powers.pv_kw else 0,
+        {name: filled(kw, "demand") for name, kw in powers.demand_kw.items()},
         visits,
-        [
-            Outage(max(outage.starts, period.start), min(outage.ends, period.end))
-            for outage in outages
-            if outage.starts < period.end and period.start < outage.ends
-        ],
+        [on_ticks(outage) for outage in outages if _overlap(outage, period)],
     )
 
 
-def _filled(series: Series, what: str, period: Period, notes: list[str]) -> Series:
+def _overlap(outage: Outage, period: Period) -> bool:
+    return outage.starts < period.end and period.start < outage.ends
+
+
+def _filled(series: Series, step: timedelta, what: str, period: Period, notes: list[str]) -> Series:
     """The period and the day after it. A gap takes the same time of an earlier day."""
-    step = series.step if not STEP % series.step else STEP
     steps, inside = ((period.end + extra - period.start) // step for extra in (DAY, 0 * DAY))
     values = series.resampled(period.start, step, steps).values
     missing = float(np.isnan(values[:inside]).mean())

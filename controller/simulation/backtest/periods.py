@@ -7,10 +7,12 @@ from datetime import UTC, date, datetime, time, timedelta
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
-from controller.control.recorder import INTERVAL as STEP
+from controller.control.recorder import INTERVAL
 from controller.simulation.world import Outage
 from userinput import InputError
 
+STEP = INTERVAL
+"""Runs are recorded and priced in the service's own quarter hours."""
 DAY = timedelta(days=1)
 STEP_HOURS = STEP / timedelta(hours=1)
 STEPS_A_DAY = DAY // STEP

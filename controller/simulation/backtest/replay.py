@@ -76,6 +76,8 @@ class _Replay:
     def _break_news(self) -> None:
         """All that reaches the cycle other than through its devices, each at its own time."""
         case, at = self._case, self._plant.at
+        if not self._plans:
+            return
         if case.market and (until := case.market.known_until(at)) != self._known_until:
             self._known_until, self._rig.market = until, case.market.prices.before(until)
         if case.cars_told:

@@ -1,0 +1,20 @@
+"""The controller's saving on metered weeks, one from each season."""
+
+import pytest
+
+from benchmarks.backtest import weeks
+from controller.simulation.backtest.runs import Backtest, compare
+from forecast.forecaster import Forecaster
+
+
+@pytest.mark.timeout(1800)
+def test_the_controller_makes_most_of_the_possible_saving_and_never_loses(shared):
+    """With a cycle every five minutes, to be quick; the benchmark has one every minute."""
+    cases = weeks(shared, tick_s=300).cases
+    outcomes = [compare(case, Forecaster(case.site.location.place)) for case in cases]
+    for figures in (outcome.figures for outcome in outcomes):
+        assert figures.foresight.cost < figures.controller.cost < figures.plain.cost
+    total = Backtest(outcomes, ()).total
+    assert total.share >= 0.8
+    assert total.controller.cars_missed_kwh < 0.01 * total.plain.cars_kwh
+    assert total.controller.failed_plans == 0
