@@ -2,7 +2,7 @@
 
 The presets are experiments 1 to 3 of Roesler (2021). Their weights trade wear against
 compensation, and both are small beside a real site's price on unserved energy. So on such a
-site `conserve` also rations the battery, and `serve` raises compensation to that price.
+site `conserve` also rations the battery and stops cars, and `serve` raises compensation to that price.
 """
 
 from collections.abc import Iterable
@@ -44,7 +44,11 @@ def apply_policy(
     if rules:
         weight = _serve_weight(problem, rules) if preset == "serve" else rules.weight
         rules = rules.model_copy(update={"weight": weight, "fec_limit": None})
-    return problem.model_copy(update={"battery": battery, "continuity": rules}), preset
+    chargers = problem.chargers
+    if preset == "conserve":  # a car could take the part of the ration that no group fits
+        chargers = tuple(charger.model_copy(update={"vehicle": None}) for charger in chargers)
+    changes = {"battery": battery, "continuity": rules, "chargers": chargers}
+    return problem.model_copy(update=changes), preset
 
 
 def _choose(problem: Problem, previous: Preset | None) -> Preset:

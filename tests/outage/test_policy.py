@@ -3,7 +3,7 @@ import pytest
 from benchmarks.outage.cases import study_case
 from benchmarks.outage.rolling import live_through
 from controller.planning.policy import apply_policy
-from controller.planning.problem import Problem
+from controller.planning.problem import Charger, Problem
 from controller.planning.solve import solve
 
 
@@ -67,6 +67,13 @@ def test_conserve_rations_the_battery_from_the_first_step_on_a_live_site():
     night = site(energy_kwh=70, pv_kw=0, homes={"unserved_cost_per_kwh": 60})
     assert first_step_served(night, "balanced") == {"clinic", "homes", "shops"}
     assert first_step_served(night, "conserve") == {"clinic", "homes"}
+
+
+@pytest.mark.parametrize(("policy", "charges"), [("balanced", True), ("conserve", False)])
+def test_conserve_gives_cars_nothing(policy, charges):
+    car = Charger(name="bay", vehicle={"needed_kwh": 5, "departs_in_min": 120})
+    plan = solve(site().model_copy(update={"policy": policy, "chargers": (car,)}))
+    assert any(plan.chargers["bay"].kw) == charges
 
 
 def test_conserve_leaves_power_for_a_minimum_on_time():

@@ -6,7 +6,7 @@ for lack of room is a bound too, and a beam that never fills has found the optim
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -33,6 +33,11 @@ class Block:
     other_cost: float
     room: Floats
     """For DEC and FEC, after the others' part."""
+
+    def barring(self, pv_settings: Bools) -> Self:
+        if not pv_settings.any():
+            return self
+        return replace(self, patterns=replace(self.patterns, barred=pv_settings))
 
 
 @dataclass(frozen=True)
@@ -201,7 +206,7 @@ class _Beam:
             rank += np.minimum(excess, 0) @ self.guide.prices.collective
         rank += (excess * (excess > 1e-9)) @ island.excess_cost
         too_low = children.energy_kwh < self._needed_kwh(step + 1, children.nodes) - SLACK
-        rank[too_low | (children.energy_kwh > island.plant.ceiling_kwh + SLACK)] = NEVER
+        rank[too_low | (children.energy_kwh > self.outlook.fullest_kwh[step + 1] + SLACK)] = NEVER
         return np.asarray(rank)
 
     def _needed_kwh(self, boundary: int, nodes: Ints) -> Floats | float:

@@ -6,6 +6,7 @@ from controller.planning.outage.arrays import NEVER, Bools, Floats, Ints
 from controller.planning.outage.beam import Block, Guide, beam_search
 from controller.planning.outage.island import Island
 from controller.planning.outage.progress import Progress
+from controller.planning.outage.relaxation import Relaxed
 from controller.planning.outage.steps import Patterns
 
 FIRST_BLOCK, FIRST_WIDTH = 8, 8
@@ -24,13 +25,20 @@ def block_of(island: Island, groups: Ints, shed: Floats | Bools) -> Block:
     )
 
 
-def round_off(progress: Progress, guide: Guide, partly_shed: Floats) -> None:
+def round_off(progress: Progress, guide: Guide, start: Relaxed) -> None:
     """Turn the relaxation into a plan. The smallest groups go last, to fill what is left."""
-    island, shed = progress.island, partly_shed.copy()
+    island, shed, deadline = progress.island, start.shed.copy(), progress.deadline
     largest_first = np.argsort(-island.demand_kw.sum(axis=0))
     for groups in np.array_split(largest_first, -(-island.groups // FIRST_BLOCK)):
-        block = block_of(island, groups, shed)
-        found = beam_search(island, guide, block, FIRST_WIDTH, NEVER, progress.deadline).found
+        free = block_of(island, groups, shed)
+        outcomes = (
+            beam_search(island, guide, block, width, NEVER, deadline)
+            for block, width in (
+                (free.barring(start.barred), FIRST_WIDTH),
+                (free, 16 * FIRST_WIDTH),
+            )
+        )
+        found = next((outcome.found for outcome in outcomes if outcome.found), None)
         if found is None:
             return
         shed[:, groups], pv_setting = found

@@ -13,28 +13,34 @@ from controller.planning.outage.island import Island
 from controller.planning.outage.prices import Prices
 from controller.planning.outage.steps import Steps
 
-MOMENTUM = 0.4
 FIRST_STRIDE = 1.3
-PATIENCE = 6
-"""Rounds without a better bound before the stride shortens."""
+REACH = 0.1
+"""A round aims no further than this share of the bound, however poor the best plan is."""
 
 
 class Ascent:
-    """A subgradient method with momentum and Polyak's step."""
+    """A subgradient method with Polyak's step.
+
+    It starts nimble, which settles easy problems in twenty rounds, and gains momentum and
+    patience as it goes on, which hard ones need.
+    """
 
     def __init__(self, island: Island, diagram: Diagram, steps: Steps, prices: Prices) -> None:
         self._island, self._diagram, self._steps = island, diagram, steps
-        self._stride, self._idle_rounds = FIRST_STRIDE, 0
+        self._stride, self._rounds, self._idle_rounds = FIRST_STRIDE, 0, 0
         self._prices = self.best_prices = prices
         self.bound, self._direction = self._evaluate(prices)
 
     def climb(self, best_cost: float) -> None:
         """One round, aimed at the cost of the best plan known."""
-        self._prices = self._moved(self._stride * (best_cost - self.bound))
+        self._rounds += 1
+        momentum, patience = min(0.4 + self._rounds / 300, 0.85), 6 + self._rounds // 10
+        reach = REACH * abs(self.bound) + float(np.abs(self.best_prices.shed).max())
+        self._prices = self._moved(self._stride * min(best_cost - self.bound, reach or np.inf))
         value, slope = self._evaluate(self._prices)
         self._direction = Prices(
             *(
-                MOMENTUM * old + (1 - MOMENTUM) * new
+                momentum * old + (1 - momentum) * new
                 for old, new in zip(self._direction, slope, strict=True)
             )
         )
@@ -43,8 +49,8 @@ class Ascent:
             self._stride = min(self._stride * 1.05, FIRST_STRIDE)
         else:
             self._idle_rounds += 1
-            if self._idle_rounds % PATIENCE == 0:
-                self._stride *= 0.6
+            if self._idle_rounds >= patience:
+                self._stride, self._idle_rounds = self._stride * 0.6, 0
 
     def _evaluate(self, prices: Prices) -> tuple[float, Prices]:
         """The bound at these prices, and its slope along each."""

@@ -5,7 +5,7 @@ needs PV switched off for a whole step, where the relaxation would take a third 
 plans are split into regions by that switch, and each region gets prices of its own.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from controller.planning.outage.bound import Ascent
 from controller.planning.outage.diagram import Diagram
 from controller.planning.outage.progress import Progress
 from controller.planning.outage.relaxation import Relaxation, Relaxed
-from controller.planning.outage.steps import Patterns
 
-ROUNDS = ((0, 8), (20, 24), (30, 64), (50, 256), (50, 1024), (0, 4096))
+ROUNDS = ((0, 8), (20, 24), (35, 64), (80, 256), (200, 1024), (200, 4096))
 """Steps of ascent, then the width of the beam."""
 QUICK_ROUNDS = 2
+"""Every region gets so many before any gets more."""
+ROUNDS_WITHOUT_PLAN = 4
 LAST_REWORKS = 200
 
 
@@ -60,20 +61,18 @@ class FewGroups:
             self._rework(LAST_REWORKS)
 
     def _is_open(self, region: _Region) -> bool:
-        unfinished = region.rounds < len(ROUNDS) and not region.searched
+        rounds = len(ROUNDS) if self._progress.best else ROUNDS_WITHOUT_PLAN
+        unfinished = region.rounds < rounds and not region.searched
         return unfinished and not self._progress.settles(region.bound)
 
     def _add(self, relaxed: Relaxed, parent_bound: float) -> _Region:
-        ascent = Ascent(self._island, self._diagram, self._patterns(relaxed), relaxed.prices)
+        patterns = self._everyone.barring(relaxed.barred).patterns
+        ascent = Ascent(self._island, self._diagram, patterns, relaxed.prices)
         self._regions.append(_Region(relaxed, ascent, max(ascent.bound, parent_bound)))
         return self._regions[-1]
 
-    def _patterns(self, relaxed: Relaxed) -> Patterns:
-        patterns = self._everyone.patterns
-        return replace(patterns, barred=relaxed.barred) if relaxed.barred.any() else patterns
-
     def _dive(self, region: _Region) -> _Region | None:
-        """Split until PV is switched whole, following the better half each time."""
+        """Split until PV is switched whole, following the half with PV off each time."""
         while self._progress.best and (halves := region.relaxed.halves()):
             answers = [self._relaxation.solve(barred) for barred in halves]
             if self._progress.done or self._relaxation.failed:
@@ -92,10 +91,11 @@ class FewGroups:
         for _ in range(climbs if progress.best else 0):
             ascent.climb(progress.cost)
             region.bound = max(region.bound, ascent.bound)
+            self._prove()
             if progress.settles(region.bound) or progress.done:
                 return
         guide = Guide.of(self._island, self._diagram, ascent.best_prices)
-        block = replace(self._everyone, patterns=self._patterns(region.relaxed))
+        block = self._everyone.barring(region.relaxed.barred)
         outcome = beam_search(self._island, guide, block, width, progress.cutoff, progress.deadline)
         region.bound = max(region.bound, outcome.bound - self._island.plant.greedy_loss)
         improved = outcome.found and progress.offer(*outcome.found)

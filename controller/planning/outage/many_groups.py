@@ -4,6 +4,8 @@ With so many to choose from, some pattern comes close to any load. So a bound th
 load as possible loses little.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from controller.planning.outage.beam import Guide
@@ -28,15 +30,16 @@ def search_many(
 ) -> None:
     island, corners, rng = progress.island, relaxation.corners, np.random.default_rng(0)
     progress.prove(Ascent(island, diagram, corners, relaxed.prices).bound)
-    whole_pv = _with_whole_pv(relaxation, relaxed)
-    round_off(progress, Guide.of(island, diagram, whole_pv.prices), whole_pv.shed)
+    fills_up = relaxed.prices.ceiling.any() and not island.plant.turns_down
+    start = (fills_up and _realistic(relaxation)) or relaxed
+    round_off(progress, Guide.of(island, diagram, start.prices), start)
     if progress.best is None or progress.done:
         return
     diagram = finest_diagram(island, MOST_NODES, progress.deadline) or diagram
     ascent = Ascent(island, diagram, corners, relaxed.prices)
     progress.prove(ascent.bound)
     if progress.cost - progress.bound > FAR * abs(progress.cost):
-        round_off(progress, Guide.of(island, diagram, whole_pv.prices), whole_pv.shed)
+        round_off(progress, Guide.of(island, diagram, start.prices), start)
     if can_list(island.steps, (island.groups + 1) // 2) and not progress.done:
         ascent = Ascent(island, diagram, Halves(island, corners, relaxed.prices), relaxed.prices)
     while not progress.done:
@@ -44,14 +47,24 @@ def search_many(
             if not progress.done:
                 ascent.climb(progress.cost)
                 progress.prove(ascent.bound)
-        prices = ascent.best_prices if whole_pv is relaxed else whole_pv.prices
+        prices = ascent.best_prices if start is relaxed else start.prices
         guide = Guide.of(island, diagram, prices)
         for _ in range(REWORKS):
             rework(progress, guide, rng.permutation(island.groups)[: rng.choice(BLOCKS)], WIDTH)
 
 
-def _with_whole_pv(relaxation: Relaxation, relaxed: Relaxed) -> Relaxed:
-    """Settle each step in which PV is partly off, whichever way costs less."""
-    while answers := [a for barred in relaxed.halves() if (a := relaxation.solve(barred))]:
-        relaxed = min(answers, key=lambda answer: answer.cost)
-    return relaxed
+def _realistic(relaxation: Relaxation) -> Relaxed | None:
+    """An answer that the plant could carry out: no waste, and PV either on or off."""
+    relaxed = relaxation.solve()
+    while relaxed:
+        if halves := relaxed.halves():
+            answers = filter(None, map(relaxation.solve, halves))
+            better = min(answers, key=lambda answer: answer.cost, default=None)
+            relaxed = better and relaxation.solve(better.barred)
+        elif relaxation.stop_waste():
+            relaxed = relaxation.solve()
+        else:
+            off = relaxed.pv_off > 0.5
+            settings = relaxed.barred.shape[1]
+            return replace(relaxed, barred=np.column_stack([off, ~off])[:, :settings])
+    return None

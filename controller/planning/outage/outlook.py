@@ -23,6 +23,8 @@ class Outlook:
     """With `energy_price`, lines that lie under the cost to come, as a function of energy."""
     needed_kwh: Floats
     """With less, the battery is sure to reach its floor."""
+    fullest_kwh: Floats
+    """With more, it is sure to overfill."""
     ample_kwh: Floats
     """With more, it cannot."""
     roomy_kwh: Floats
@@ -61,12 +63,14 @@ def look_ahead(
     intercept = np.zeros_like(prices)
     floor_kwh = [-np.inf, *plant.floor_kwh.tolist()]
     needed, ample, roomy = floor_kwh[:], floor_kwh[:], [plant.ceiling_kwh] * (steps + 1)
+    fullest = roomy[:]
     for t in reversed(range(steps)):
         drawn_kwh = patterns.drawn_kwh[t].take(choices[t])
         now = (priced[t].take(choices[t]) + offsets[:, None] * drawn_kwh).min(axis=1)
         intercept[t] = now + (intercept[t + 1] + carried[t]).max(axis=1)
-        least_kwh = drawn_kwh.min()
+        least_kwh, most_kwh = drawn_kwh.min(), drawn_kwh.max()
         needed[t] = max(needed[t], needed[t + 1] + least_kwh)
-        ample[t] = max(ample[t], ample[t + 1] + drawn_kwh.max())
+        ample[t] = max(ample[t], ample[t + 1] + most_kwh)
+        fullest[t] = min(fullest[t], fullest[t + 1] + (np.inf if plant.turns_down else most_kwh))
         roomy[t] = min(roomy[t], roomy[t + 1] + least_kwh)
-    return Outlook(choices, prices, intercept, np.array(needed), np.array(ample), np.array(roomy))
+    return Outlook(choices, prices, intercept, *np.array([needed, fullest, ample, roomy]))

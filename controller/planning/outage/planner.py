@@ -15,7 +15,6 @@ from controller.planning.check import check
 from controller.planning.flows import Flows
 from controller.planning.milp.relaxation import Relaxation
 from controller.planning.model import Model, build
-from controller.planning.objective import Wish
 from controller.planning.outage.arrays import Floats
 from controller.planning.outage.island import Island
 from controller.planning.outage.plant import Plant
@@ -61,11 +60,20 @@ def is_outage(problem: Problem) -> bool:
 def plan_shedding(problem: Problem, gap: float, deadline: float) -> Shedding:
     """`deadline` is on `time.monotonic`."""
     island = Island.of(problem)
-    if not (problem.generators or problem.customers):
+    if not (problem.generators or problem.customers or _must_spill(island)):
         progress = search(island, gap, deadline)
         if progress.best:
             return _on_its_own(problem, progress, progress.best)
     return _beside_the_rest(problem, island, gap, deadline)
+
+
+def _must_spill(island: Island) -> bool:
+    """Whether uncontrollable PV overfills the battery even with every possible group served."""
+    plant = island.plant
+    if plant.pv.curtailment != "none":
+        return False
+    drawn_kwh = plant.operate(island.load_kw(island.held & island.dark)[:, None]).drawn_kwh
+    return bool((plant.battery.energy_kwh - drawn_kwh.cumsum()).max() > plant.ceiling_kwh)
 
 
 def _on_its_own(problem: Problem, progress: Progress, found: Found) -> Shedding:
@@ -110,7 +118,8 @@ def _worth_s(progress: Progress, complete: bool = False) -> float:
         return math.inf
     if complete and progress.stalled:
         return 0
-    return max(_BRIEF_S, time.monotonic() - progress.started) * max(_USUAL_GAP / progress.gap, 1) ** 2
+    brief_s = min(max(time.monotonic() - progress.started, _BRIEF_S), 3 * _BRIEF_S)
+    return brief_s * max(_USUAL_GAP / progress.gap, 1) ** 2
 
 
 def _within(island: Island, problem: Problem, model: Model, values: Floats) -> Island:
@@ -123,9 +132,8 @@ def _within(island: Island, problem: Problem, model: Model, values: Floats) -> I
     customers_kw = flows.total(customer.served_kw for customer in schedule.customers.values())
     relief_kw = (unserved_kw + flows.generated) * (1 + _MARGIN)
     if problem.pv and problem.pv.curtailment == "none":
-        price = model.prices.wishes[Wish.SPILL] / problem.weights.cost
-        spilling = {"curtailment": "continuous", "curtailment_cost_per_kwh": price}
-        problem = problem.model_copy(update={"pv": problem.pv.model_copy(update=spilling)})
+        spilling = problem.pv.model_copy(update={"curtailment": "continuous"})
+        problem = problem.model_copy(update={"pv": spilling})
     lowest_load_kw = np.minimum(flows.load - flows.generated, 0)
     plant = replace(Plant.of(problem), lowest_load_kw=lowest_load_kw)
     if schedule.battery:

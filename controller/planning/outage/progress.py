@@ -10,9 +10,10 @@ from controller.planning.outage.dispatch import Dispatch, dispatch
 from controller.planning.outage.island import Island
 
 ROUNDING = 1e-6
-PATIENCE = 2
+PATIENCE, LIVE_PATIENCE = 5, 0.7
+"""Where unserved energy has a price, the first plans are close and the gap is mostly the bound's."""
 NOTABLE = 0.9
-"""Progress is a gap that shrinks to this share of what it was."""
+"""Progress is when the gap still to be closed shrinks to this share of what it was."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Progress:
         self._started_s = self._progressed_s = time.process_time()
         self._first_plan_s = np.inf
         self._notable_gap = np.inf
+        self._patience = LIVE_PATIENCE if island.unserved_cost.any() else PATIENCE
 
     @property
     def cost(self) -> float:
@@ -55,7 +57,7 @@ class Progress:
         allowed = self.gap * abs(self.cost)
         if self.best is None or not allowed:
             return False
-        patience_s = PATIENCE * self._first_plan_s * ((self.cost - self.bound) / allowed) ** 2
+        patience_s = self._patience * self._first_plan_s * ((self.cost - self.bound) / allowed) ** 2
         return time.process_time() - self._progressed_s > patience_s
 
     def settles(self, bound: float) -> bool:
@@ -78,5 +80,6 @@ class Progress:
         self._note()
 
     def _note(self) -> None:
-        if self.cost - self.bound < NOTABLE * self._notable_gap:
-            self._notable_gap, self._progressed_s = self.cost - self.bound, time.process_time()
+        open_gap = self.cost - self.bound - self.gap * abs(self.cost)
+        if open_gap < NOTABLE * self._notable_gap:
+            self._notable_gap, self._progressed_s = open_gap, time.process_time()

@@ -7,7 +7,7 @@ import numpy as np
 from pyscipopt.scip import LP
 from pyscipopt.scip import PY_SCIP_LPPARAM as SCIP_LPPARAM
 
-from controller.planning.outage.arrays import NEVER, Bools, Floats, Ints
+from controller.planning.outage.arrays import NEVER, SLACK, Bools, Floats, Ints
 from controller.planning.outage.island import Island
 from controller.planning.outage.prices import Prices
 from controller.planning.outage.steps import Corners
@@ -63,6 +63,9 @@ class Relaxation:
         lp.addRows([[]] * (rows.dec + 1), [*sides, -lp.infinity()], [*sides, island.room[0]])
         self._step, corner = _distinct_corners(self.corners)
         self._pv_setting = self.corners.pv_setting[corner]
+        self._drawn_kwh = self.corners.drawn_kwh[self._step, corner] * (self._pv_setting == 0)
+        """With PV on; with it off the battery can only discharge."""
+        self._closed = self._wrong_way = np.zeros(len(corner), dtype=bool)
         self._barred = np.zeros((island.steps, self.corners.pv_setting[-1] + 1), dtype=bool)
         columns = _corner_columns(self.corners, self._step, corner, rows)
         columns += _shed_columns(island, rows) + _total_columns(island, rows)
@@ -75,9 +78,11 @@ class Relaxation:
     def solve(self, barred: Bools | None = None) -> Relaxed | None:
         island, lp, corners = self._island, self._lp, len(self._step)
         if barred is not None:
-            for column in np.flatnonzero((barred != self._barred)[self._step, self._pv_setting]):
-                lp.chgBound(column, 0, 1.0 - barred[self._step[column], self._pv_setting[column]])
             self._barred = barred
+        closed = self._barred[self._step, self._pv_setting] | self._wrong_way
+        for column in np.flatnonzero(closed != self._closed):
+            lp.chgBound(column, 0, 1.0 - closed[column])
+        self._closed = closed
         lp.setRealParam(SCIP_LPPARAM.LPTILIM, np.clip(self._deadline - time.monotonic(), 1e-3, 1e6))
         try:
             cost = lp.solve()
@@ -92,6 +97,19 @@ class Relaxation:
         off = primal[:corners] * self._pv_setting * (not island.plant.turns_down)
         pv_off = np.bincount(self._step, off).astype(float)
         return Relaxed(cost, self._prices(), shed, pv_off, self._barred)
+
+    def stop_waste(self) -> bool:
+        """Hold to one direction each step in which the last answer both charged and discharged.
+
+        That is how a mix of corners gets rid of energy. False if there is no such step.
+        """
+        drawn_kwh = self._drawn_kwh * self._lp.getPrimal()[: len(self._step)]
+        net_kwh = np.bincount(self._step, drawn_kwh)
+        wasteful = np.bincount(self._step, np.abs(drawn_kwh)) > np.abs(net_kwh) + 1e-4
+        against = np.where(net_kwh > 0, -1, 1)[self._step] * self._drawn_kwh > SLACK
+        newly = wasteful[self._step] & against & ~self._wrong_way
+        self._wrong_way = self._wrong_way | newly
+        return bool(newly.any())
 
     def _prices(self) -> Prices:
         island, rows, dual = self._island, self._rows, np.array(self._lp.getDual())
