@@ -122,6 +122,8 @@ def mean_kw(series: Series, typical_kw: float) -> float:
 def _values(now: Situation) -> dict[str, float | None]:
     snapshot = now.snapshot
     grid_kw = 0 if snapshot.grid_present is False else snapshot.grid_kw
+    cars_unseen = any(c.car and not c.reachable for c in now.chargers.values())
+    generator_unseen = any(g.on and not g.reachable for g in now.generators.values())
     values = {
         PV: None if now.pv_curtailed else snapshot.pv_kw,
         "pv_used_kw": snapshot.pv_kw,
@@ -130,8 +132,8 @@ def _values(now: Situation) -> dict[str, float | None]:
         "battery_kw": snapshot.battery_kw,
         "energy_kwh": snapshot.energy_kwh,
         "served_kw": None if now.blind else now.load_kw,
-        "chargers_kw": sum(charger.power_kw for charger in now.chargers.values()),
-        "generators_kw": now.generated_kw,
+        "chargers_kw": None if cars_unseen else sum(c.power_kw for c in now.chargers.values()),
+        "generators_kw": None if generator_unseen else now.generated_kw,
         "islanded_share": float(now.islanded),
     }
     values |= {load_series(name): group.measured_kw for name, group in now.groups.items()}

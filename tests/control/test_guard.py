@@ -18,11 +18,13 @@ from controller.control.overrides import Overrides, TimedLevel, TimedSwitch
 from controller.control.setpoints import Setpoints
 from controller.control.situation import Car, ChargerState, GeneratorState, GroupState, Situation
 from controller.control.snapshot import Snapshot
+from controller.site.assets import SiteCustomer
 from tests.support.station import START, station
 
 SLACK = 0.01
 GENSET = {"name": "diesel", "device": "dse", "max_kw": 40, "min_kw": 10, "min_run_min": 30}
 DSE = {"dse": {"bus": "rs485", "unit": 20, "profile": "deep-sea-gencomm"}}
+TENANT = SiteCustomer(name="tenant", meter="tenant", limiter="tenant", typical_kw=20)
 SITES = [
     station(),
     station(grid={"max_import_kw": 45, "max_phase_amps": 70, "max_export_kw": 0}),
@@ -35,6 +37,7 @@ SITES = [
     station(generators=[GENSET], devices=DSE, pv=None, grid={"max_phase_amps": None}),
     station(battery=None, grid={"max_import_kw": 60}, chargers={"bay 3": {"failsafe_amps": 0}}),
     station(devices={"inverter": {"profile": "sunspec-hybrid"}}, grid={"max_export_kw": 10}),
+    station().model_copy(update={"customers": (TENANT,)}),
 ]
 
 
@@ -49,6 +52,7 @@ def any_case(dice):
         groups_on={group.name: dice.random() < 0.75 for group in site.groups},
         chargers_amps={charger.name: figure(32) for charger in site.chargers},
         generators_kw={g.name: dice.choice([None, figure(40)]) for g in site.generators},
+        customers_kw={c.name: dice.choice([None, figure(40)]) for c in site.customers},
         battery_kw=dice.choice([None, figure(50), figure(-50)]),
         export_limit_kw=dice.choice([None, figure(60)]),
         pv_limit_kw=dice.choice([None, None, figure(129)]),
@@ -111,7 +115,7 @@ def any_situation(dice, site):
         groups=groups,
         chargers=chargers,
         generators={g.name: generator for g in site.generators},
-        customers_kw={},
+        customers_kw={customer.name: dice.uniform(0, 40) for customer in site.customers},
         other_kw=dice.choice([0, 0, dice.uniform(0, 30)]),
         uneven_amps=dice.choice([(0, 0, 0), (20, -10, -10), (-15, 0, 15)]),
         pv_curtailed=chance(0.2),
@@ -123,6 +127,7 @@ def any_situation(dice, site):
         previous=Setpoints(
             groups_on={name: state.on for name, state in groups.items()},
             chargers_amps={name: state.offered_amps for name, state in chargers.items()},
+            customers_kw={c.name: dice.choice([None, dice.uniform(0, 40)]) for c in site.customers},
             battery_kw=dice.choice([None, dice.uniform(-50, 50)]),
             pv_limit_kw=dice.choice([None, dice.uniform(0, 129)]),
         ),
@@ -162,7 +167,10 @@ class Outcome:
                 self.offered |= out.chargers_amps[charger.name] > 0
                 for n in car_phases(charger, state.car):
                     self.cars_amps[n] += out.chargers_amps[charger.name]
-        self.load_kw = self.groups_kw + now.other_kw + 0.23 * sum(self.cars_amps)
+        limits_kw = out.customers_kw.items()
+        self.customers_kw = sum(now.customers_kw[n] if kw is None else kw for n, kw in limits_kw)
+        self.load_kw = self.groups_kw + now.other_kw + self.customers_kw
+        self.load_kw += 0.23 * sum(self.cars_amps)
         served = [now.groups[n] for n in self.movable if self.on[n] and now.groups[n].demand_kw]
         self.serves_groups, self.added = bool(served), any(not group.on for group in served)
 
@@ -274,7 +282,7 @@ def island(site, now, wish, out, after, seen):
     if not (now.islanded and site.battery):
         return
     generator_kw = 40 * any(state.running for state in now.generators.values())
-    if after.serves_groups or after.offered:
+    if after.serves_groups or after.offered or after.customers_kw:
         seen["the island's rating"] += now.load_kw > after.load_kw
         assert after.load_kw <= after.supply_kw(after.battery_kw(20)) + generator_kw + SLACK
     if after.offered and now.overrides.reserve_kwh is None:
@@ -289,8 +297,8 @@ def grid(site, now, wish, out, after, seen):
     if now.islanded or now.blind:
         return
     # An overload of the groups alone may stand for ten seconds, and none may be added to it.
-    groups_count = after.added or (after.serves_groups and now.overload_s >= 10)
-    if phases := [n for n in range(3) if groups_count or after.cars_amps[n]]:
+    even = after.added or after.customers_kw or (after.serves_groups and now.overload_s >= 10)
+    if phases := [n for n in range(3) if even or after.cars_amps[n]]:
         excess = after.import_excess(after.battery_kw(20), phases)
         seen["the import's limit"] += excess > -1
         assert excess <= SLACK

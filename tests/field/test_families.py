@@ -165,3 +165,6 @@ def test_a_genset_with_no_battery_finds_its_groups_waiting(tmp_path):
         bench.run_for(20, tick_s=2)
         assert bench.relays == [True, True, False]
         assert (bench.flows.generators_kw, bench.plant.trips) == ({"diesel": 16}, 0)
+
+        bench.lies = {"dse": {"running": False, "power_kw": 0}}
+        bench.run_until(lambda report: "generator/diesel" in report.alarms, 120, tick_s=20)

@@ -4,7 +4,7 @@ from controller.control.guard.chargers import share_current
 from controller.control.guard.customers import limit_customers
 from controller.control.guard.generators import run_generators
 from controller.control.guard.groups import coming_on, is_switching, switch_groups
-from controller.control.guard.headroom import cars_to_come, room_above
+from controller.control.guard.headroom import Supply, cars_to_come
 from controller.control.guard.inverter import limit_pv, steer_battery
 from controller.control.reserve import floor_kwh, margin_kwh, reserve_kwh
 from controller.control.setpoints import Setpoints
@@ -20,17 +20,18 @@ def guard(site: Site, now: Situation, wish: Setpoints) -> Setpoints:
     """
     why: dict[str, str] = {}
     generators_kw = run_generators(site, now, wish)
+    supply = Supply(site, now, generators_kw)
 
     level_kwh = floor_kwh(site)
-    room = room_above(level_kwh, site, now, generators_kw)
+    room = supply.room_above(level_kwh)
     groups_on, groups = switch_groups(site, now, wish, room, why)
 
     level_kwh += margin_kwh(site)
-    room = room_above(level_kwh, site, now, generators_kw) - groups
+    room = supply.room_above(level_kwh) - groups
     customers_kw, customers = limit_customers(site, now, wish, room)
 
     level_kwh = max(level_kwh, reserve_kwh(site, now))
-    room = room_above(level_kwh, site, now, generators_kw) - groups - customers
+    room = supply.room_above(level_kwh) - groups - customers
     amps = share_current(site, now, wish, room, is_switching(site, now, groups_on), why)
 
     added = coming_on(site, now, groups_on) + cars_to_come(site, now, amps)

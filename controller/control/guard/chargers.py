@@ -94,7 +94,7 @@ def _steadied(claim: _Claim) -> tuple[float, str | None]:
 def _share(claims: list[_Claim], room: Room, hold: bool) -> dict[str, float]:
     # A car in its minimum on time yields to an overload, but not to a car of higher priority.
     kept: dict[str, Load] = {}
-    for charger, state, car, amps, goes_on in claims:
+    for charger, _, car, amps, goes_on in claims:
         least = one_amp(charger, car) * min(_least_amps(charger), amps)
         if goes_on and room.to_keep.holds(least) >= 1:
             kept[charger.name] = least

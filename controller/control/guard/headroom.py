@@ -15,8 +15,6 @@ from controller.site.site import Site
 STOPS_IN_S = 60
 """A generator that carries load this long after our request has ended runs of its own accord."""
 
-Powers = Mapping[str, float | None]
-
 
 @dataclass(frozen=True)
 class Room:
@@ -30,16 +28,60 @@ class Room:
         return Room(self.to_keep - load, self.to_add - load)
 
 
-def room_above(level_kwh: float, site: Site, now: Situation, generators_kw: Powers) -> Room:
-    """With the battery used down to this level, and the generators told to give these powers."""
-    closed = (g for g in site.groups if is_switchable(g, now) and now.groups[g.name].closed)
-    groups = balanced(site, sum(now.groups[group.name].demand_kw for group in closed))
-    fixed = present_load(site, now) - groups - adjustable_load(site, now)
-    to_keep, to_add = (
-        _capacity(site, now, discharge_kw(site, now, kwh), generators_kw)
-        for kwh in (level_kwh, level_kwh + margin_kwh(site))
-    )
-    return Room(to_keep, to_add) - fixed
+class Supply:
+    """The grid, PV, the battery, and the generators at the powers that they are told."""
+
+    def __init__(
+        self, site: Site, now: Situation, generators_kw: Mapping[str, float | None]
+    ) -> None:
+        self._site = site
+        self._now = now
+        self._generators_kw = generators_kw
+        closed = (g for g in site.groups if is_switchable(g, now) and now.groups[g.name].closed)
+        groups = balanced(site, sum(now.groups[group.name].demand_kw for group in closed))
+        self._fixed = present_load(site, now) - groups - adjustable_load(site, now)
+
+    def room_above(self, level_kwh: float) -> Room:
+        """With the battery used down to this level."""
+        with_margin_kwh = level_kwh + margin_kwh(self._site)
+        return Room(self._capacity(level_kwh), self._capacity(with_margin_kwh)) - self._fixed
+
+    def _capacity(self, level_kwh: float) -> Load:
+        battery_kw = discharge_kw(self._site, self._now, level_kwh)
+        return self._in_outage(battery_kw) if self._now.islanded else self._on_grid(battery_kw)
+
+    def _on_grid(self, battery_kw: float) -> Load:
+        site, now = self._site, self._now
+        if now.battery_gives_kw is not None:
+            battery_kw = min(battery_kw, now.battery_gives_kw)
+        pv_kw = now.snapshot.pv_kw or 0
+        most_kw = most_supply_kw(site, pv_kw, battery_kw)
+        # The battery feeds all phases alike. It is not to export on two for the sake of the third.
+        wanted_kw = now.load_kw + sum(g.demand_kw for g in now.groups.values() if not g.closed)
+        even_kw = min(most_kw, max(wanted_kw, most_supply_kw(site, pv_kw, 0)))
+        own = Load(most_kw, balanced(site, even_kw).amps) + balanced(site, now.generated_kw)
+        return connection(site) + own
+
+    def _in_outage(self, battery_kw: float) -> Load:
+        if not can_island(self._site):
+            return UNLIMITED
+        kw = most_supply_kw(self._site, self._now.snapshot.pv_kw or 0, battery_kw)
+        return Load(kw + sum(map(self._generator_kw, self._site.generators)), UNLIMITED.amps)
+
+    def _generator_kw(self, generator: SiteGenerator) -> float:
+        states, alone = self._now.generators, self._site.battery is None
+        state, asked_kw = states[generator.name], self._generators_kw.get(generator.name)
+        if alone and not any(other.running for other in states.values()):
+            return generator.max_kw  # the site is dark, so only what it will have to carry matters
+        if not state.running:
+            return 0
+        if asked_kw is not None:
+            return generator.max_kw if generator.follows_load or alone else asked_kw
+        return 0 if state.on or state.age_s < STOPS_IN_S else state.power_kw
+
+
+def can_island(site: Site) -> bool:
+    return bool(site.battery or site.generators)
 
 
 def connection(site: Site) -> Load:
@@ -79,41 +121,3 @@ def _obedient_load(state: ChargerState) -> Load:
     if state.offer_age_s < FOLLOWS_IN_S or max(state.drawn_amps) <= state.offered_amps:
         return drawn
     return drawn * (state.offered_amps / max(state.drawn_amps))
-
-
-def _capacity(site: Site, now: Situation, battery_kw: float, generators_kw: Powers) -> Load:
-    if not now.islanded:
-        return connection(site) + _own_supply(site, now, battery_kw)
-    if not can_island(site):
-        return UNLIMITED
-    kw = most_supply_kw(site, now.snapshot.pv_kw or 0, battery_kw)
-    kw += sum(_generator_kw(site, now, g, generators_kw.get(g.name)) for g in site.generators)
-    return Load(kw, UNLIMITED.amps)
-
-
-def can_island(site: Site) -> bool:
-    return bool(site.battery or site.generators)
-
-
-def _own_supply(site: Site, now: Situation, battery_kw: float) -> Load:
-    if now.battery_gives_kw is not None:
-        battery_kw = min(battery_kw, now.battery_gives_kw)
-    pv_kw = now.snapshot.pv_kw or 0
-    most_kw = most_supply_kw(site, pv_kw, battery_kw)
-    # The battery feeds all phases alike. It is not to export on two for the sake of the third.
-    wanted_kw = now.load_kw + sum(g.demand_kw for g in now.groups.values() if not g.closed)
-    even_kw = min(most_kw, max(wanted_kw, most_supply_kw(site, pv_kw, 0)))
-    return Load(most_kw, balanced(site, even_kw).amps) + balanced(site, now.generated_kw)
-
-
-def _generator_kw(
-    site: Site, now: Situation, generator: SiteGenerator, asked_kw: float | None
-) -> float:
-    state = now.generators[generator.name]
-    if site.battery is None and not any(g.running for g in now.generators.values()):
-        return generator.max_kw  # the site is dark, so only what it will have to carry matters
-    if not state.running:
-        return 0
-    if asked_kw is not None:
-        return generator.max_kw if generator.follows_load or not site.battery else asked_kw
-    return 0 if state.on or state.age_s < STOPS_IN_S else state.power_kw
