@@ -1,8 +1,8 @@
 """Outage policies: three presets, and `auto`, which moves between them.
 
 The presets are experiments 1 to 3 of Roesler (2021). Their weights trade wear against
-compensation, and both are small beside a real site's price on unserved energy. So on such a
-site `conserve` also rations the battery and stops cars, and `serve` raises compensation to that price.
+compensation, and both are small beside a real site's price on unserved energy. So `conserve`
+also rations the battery and stops cars, and `serve` raises compensation to that price.
 """
 
 from collections.abc import Iterable
@@ -19,6 +19,7 @@ Preset = Literal["balanced", "conserve", "serve"]
 
 SERVE_WEIGHT = 10
 RATION_HOURS = 4
+STORING_GAIN_PER_KWH = 0.01
 
 # Each threshold is a pair: to enter a preset, and to leave it. The space between stops flapping.
 LOW_BATTERY = (0.2, 0.3)
@@ -36,11 +37,8 @@ def apply_policy(
     that limit by leaving people dark.
     """
     preset = _choose(problem, previous) if name == "auto" else name
-    battery, rules = problem.battery, problem.continuity
-    if battery and preset != "balanced":
-        battery = battery.model_copy(update={"charge_cost_per_kwh": 0})
-    if battery and preset == "conserve":
-        battery = battery.model_copy(update={"max_discharge_kw": _ration_kw(problem, battery)})
+    battery = problem.battery and _battery_under(preset, problem, problem.battery)
+    rules = problem.continuity
     if rules:
         weight = _serve_weight(problem, rules) if preset == "serve" else rules.weight
         rules = rules.model_copy(update={"weight": weight, "fec_limit": None})
@@ -49,6 +47,18 @@ def apply_policy(
         chargers = tuple(charger.model_copy(update={"vehicle": None}) for charger in chargers)
     changes = {"battery": battery, "continuity": rules, "chargers": chargers}
     return problem.model_copy(update=changes), preset
+
+
+def _battery_under(preset: Preset, problem: Problem, battery: Battery) -> Battery:
+    charge_cost = battery.charge_cost_per_kwh if preset == "balanced" else 0
+    changes = {"charge_cost_per_kwh": charge_cost}
+    if _dearest_unserved(problem) > battery.discharge_cost_per_kwh:  # else wear holds it back
+        # The outage may outlast the horizon, so spare PV is always worth storing.
+        worth = max(battery.final_value_per_kwh, charge_cost + STORING_GAIN_PER_KWH)
+        changes["final_value_per_kwh"] = worth
+        if preset == "conserve":
+            changes["max_discharge_kw"] = _ration_kw(problem, battery)
+    return battery.model_copy(update=changes)
 
 
 def _choose(problem: Problem, previous: Preset | None) -> Preset:
@@ -105,8 +115,6 @@ def _ration_kw(problem: Problem, battery: Battery) -> float:
 
     It limits power, not final energy, which a rolling plan would meet by always shedding later.
     """
-    if _dearest_unserved(problem) <= battery.discharge_cost_per_kwh:
-        return battery.max_discharge_kw  # wear already holds the battery back
     spare_kwh = max(battery.energy_kwh - max(battery.min_kwh, battery.final_min_kwh or 0), 0)
     always_on = [g for g in problem.groups if not (g.switchable or problem.steps_held_off(g))]
     held_on = [g for g in problem.groups if g.switchable and problem.steps_held_on(g)]

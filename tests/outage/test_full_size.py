@@ -40,6 +40,13 @@ def test_a_full_battery_has_pv_switched_off_for_whole_steps():
     assert plan.objective == pytest.approx(solve(problem, gap=0).objective, rel=0.003)
 
 
+def test_many_groups_and_a_full_battery_get_a_plan_from_the_search():
+    problem = Problem.model_validate(study_case(3, 44, policy=2, energy_kwh=540, pv_kw=340))
+    shedding = plan_shedding(problem, 0.15, math.inf)
+    assert not all(shedding.plan.pv.connected)
+    assert shedding.bound >= 0.85 * shedding.plan.objective
+
+
 def short_at_night(**assets):
     """A clinic, homes and shops of 10 kW each for an hour, and 20 kWh for them."""
     limits = {"max_kwh": 50, "energy_kwh": 20, "max_charge_kw": 40, "max_discharge_kw": 40}
@@ -88,6 +95,13 @@ def test_a_car_gets_only_what_the_groups_leave(energy_kwh, shed, car_kwh):
     plan = solve(short_at_night(battery={"energy_kwh": energy_kwh}, chargers=chargers))
     assert steps_shed(plan) == [0, 0, shed]
     assert sum(plan.chargers["bay"].kw) / 10 == pytest.approx(car_kwh, abs=1e-3)
+
+
+def test_a_car_priced_above_the_groups_goes_first():
+    chargers = [{"name": "bay", "vehicle": {"needed_kwh": 5, "departs_in_min": 60}}]
+    problem = short_at_night(chargers=chargers, weights={"unserved_ev": 100})
+    shed = plan_shedding(problem, 0.003, time.monotonic() + 50).shed
+    assert (sum(shed["homes"]), sum(shed["shops"])) == (5, 10)
 
 
 def test_with_no_time_there_is_still_a_checked_plan():

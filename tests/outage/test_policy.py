@@ -76,6 +76,12 @@ def test_conserve_gives_cars_nothing(policy, charges):
     assert any(plan.chargers["bay"].kw) == charges
 
 
+@pytest.mark.parametrize("policy", ["balanced", "conserve", "serve"])
+def test_spare_pv_is_stored_on_a_live_site_despite_the_wear(policy):
+    plan = solve(site(energy_kwh=50, pv_kw=40).model_copy(update={"policy": policy}))
+    assert plan.battery.energy_kwh[-1] == pytest.approx(70)
+
+
 def test_conserve_leaves_power_for_a_minimum_on_time():
     just_restored = {"min_on_min": 15, "state_age_min": 0}
     night = site(energy_kwh=30, pv_kw=0, homes=just_restored, shops=just_restored)

@@ -96,7 +96,7 @@ class Island:
     @cached_property
     def held(self) -> Bools:
         """Where a minimum time that is already running keeps a group as it is now."""
-        return np.asarray(np.arange(self.steps)[:, None] < self.held_steps)
+        return np.arange(self.steps)[:, None] < self.held_steps
 
     @cached_property
     def unit_kwh(self) -> float:
@@ -107,7 +107,7 @@ class Island:
         return np.asarray(self.fixed_load_kw + (self.demand_kw * (1 - shed)).sum(axis=1))
 
     def restored(self, shed: Bools) -> Bools:
-        return np.vstack([self.dark, shed[:-1]]) & ~shed
+        return np.asarray(np.vstack([self.dark, shed[:-1]]) & ~shed)
 
     def collective_rise(self, shed: Bools) -> Floats:
         """What each group's schedule adds to DEC (first row) and to FEC."""

@@ -60,11 +60,17 @@ def is_outage(problem: Problem) -> bool:
 def plan_shedding(problem: Problem, gap: float, deadline: float) -> Shedding:
     """`deadline` is on `time.monotonic`."""
     island = Island.of(problem)
-    if not (problem.generators or problem.customers or _must_spill(island)):
+    competing = problem.generators or problem.customers or _cars_compete(problem)
+    if not (competing or _must_spill(island)):
         progress = search(island, gap, deadline)
         if progress.best:
             return _on_its_own(problem, progress, progress.best)
     return _beside_the_rest(problem, island, gap, deadline)
+
+
+def _cars_compete(problem: Problem) -> bool:
+    """Cars rank below groups, unless the problem puts a price of its own on them."""
+    return bool(problem.weights.unserved_ev) and any(c.vehicle for c in problem.chargers)
 
 
 def _must_spill(island: Island) -> bool:
@@ -77,7 +83,7 @@ def _must_spill(island: Island) -> bool:
 
 
 def _on_its_own(problem: Problem, progress: Progress, found: Found) -> Shedding:
-    """Cars rank below groups, so the groups are planned as if there were none."""
+    """The groups have been planned as if there were no cars, which get what is left."""
     shed = _by_name(progress.island, found)
     if np.any(progress.island.excess(found.shed) * progress.island.firm):
         return Shedding(shed)  # DEC or FEC may be out of reach, and then has another price
@@ -94,7 +100,7 @@ def _on_its_own(problem: Problem, progress: Progress, found: Found) -> Shedding:
 def _beside_the_rest(problem: Problem, island: Island, gap: float, deadline: float) -> Shedding:
     """The MILP, with groups that may be partly shed, says what the search has to work with.
 
-    That covers generators and customers, and wishes that are out of reach.
+    That covers generators, customers and priced cars, and wishes that are out of reach.
     """
     model = build(problem)
     relaxation = Relaxation(model.program)
@@ -123,13 +129,16 @@ def _worth_s(progress: Progress, complete: bool = False) -> float:
 
 
 def _within(island: Island, problem: Problem, model: Model, values: Floats) -> Island:
-    flows = Flows(problem, schedule := model.futures[0].read(values))
+    """The island, with everything but its switches held as in a solution of the model."""
+    schedule = model.futures[0].read(values)
+    flows = Flows(problem, schedule)
     unserved_kw = flows.total(
         schedule.groups[g.name].unserved_kw
         for g in problem.groups
         if not (g.switchable or (g.locked and g.shed))
     )
     customers_kw = flows.total(customer.served_kw for customer in schedule.customers.values())
+    cars_kw = flows.total(flows.car_kw.values()) * _cars_compete(problem)
     relief_kw = (unserved_kw + flows.generated) * (1 + _MARGIN)
     if problem.pv and problem.pv.curtailment == "none":
         spilling = problem.pv.model_copy(update={"curtailment": "continuous"})
@@ -138,9 +147,8 @@ def _within(island: Island, problem: Problem, model: Model, values: Floats) -> I
     plant = replace(Plant.of(problem), lowest_load_kw=lowest_load_kw)
     if schedule.battery:
         plant.floor_kwh[-1] = min(plant.floor_kwh[-1], schedule.battery.energy_kwh[-1] - _MARGIN)
-    return replace(
-        island, plant=plant, fixed_load_kw=island.fixed_load_kw + customers_kw - relief_kw
-    )
+    fixed_load_kw = island.fixed_load_kw + customers_kw + cars_kw - relief_kw
+    return replace(island, plant=plant, fixed_load_kw=fixed_load_kw)
 
 
 def _by_name(island: Island, found: Found) -> dict[str, Switches]:

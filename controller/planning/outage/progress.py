@@ -11,7 +11,7 @@ from controller.planning.outage.island import Island
 
 ROUNDING = 1e-6
 PATIENCE, LIVE_PATIENCE = 5, 0.7
-"""Where unserved energy has a price, the first plans are close and the gap is mostly the bound's."""
+"""Where unserved energy has a price, early plans are close and what gap is left is the bound's."""
 NOTABLE = 0.9
 """Progress is when the gap still to be closed shrinks to this share of what it was."""
 
