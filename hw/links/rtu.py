@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import re
+import struct
 import termios
 import threading
 import time
@@ -57,7 +58,7 @@ class RtuLink:
 
     def read(self, unit: int, span: Span, timeout_s: float) -> list[int]:
         with self._talking_to(unit, timeout_s) as master:
-            read = master.read_bits if span.table in BIT_TABLES else master.read_registers
+            read = master.read_bits if span.table in BIT_TABLES else master.read_words
             return list(read(span.start, span.length, READ_FUNCTIONS[span.table]))
 
     def write(
@@ -136,6 +137,11 @@ class _Master(minimalmodbus.Instrument):  # type: ignore[misc]
         self._free_at = 0.0
         self._echoes = bus.local_echo
         self._unanswered: dict[int, list[_Unanswered]] = defaultdict(list)
+
+    def read_words(self, start: int, count: int, function: int) -> tuple[int, ...]:
+        """As `read_registers`, whose checks of each word cost more than the rest of a request."""
+        payload = self._perform_command(function, struct.pack(">HH", start, count))
+        return struct.unpack(f">x{count}H", payload)
 
     def _communicate(self, request: bytes, number_of_bytes_to_read: int) -> bytes:
         size = number_of_bytes_to_read

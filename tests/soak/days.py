@@ -62,12 +62,14 @@ def _site(state_dir, broker):
         planner={"horizon_hours": 6, "budget_s": BUDGET_S},
         outage={"horizon_hours": 0.5, "budget_s": BUDGET_S},
         grid={"max_import_kw": 60, "max_phase_amps": 100},
+        groups={"offices": {"meter": None}},
         generators=[GENSET | {"max_kw": 20}],
         mqtt=broker and {"host": broker.host, "port": broker.port},
         web={"enabled": True, "port": 0},
         buses={"rs485": {"baud": 115200, "timeout_s": min(0.08 * SLOWNESS, 3)}},
         devices={
             "inverter": {"profile": "sungrow-sh-forced"},  # a heartbeat would lapse in each stride
+            "offices meter": None,
             "dse": {"bus": "rs485", "unit": 20, "profile": "deep-sea-gencomm"},
         },
     )

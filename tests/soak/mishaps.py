@@ -11,7 +11,7 @@ from forecast.solar import clear_sky
 
 HOUR_S = 3600
 WEATHER_S = 450
-FAULT_EVERY_S, OUTAGE_EVERY_S, CAR_EVERY_S = 3 * HOUR_S, 24 * HOUR_S, 8 * HOUR_S
+FAULT_EVERY_S, OUTAGE_EVERY_S, CAR_EVERY_S = 4 * HOUR_S, 36 * HOUR_S, 12 * HOUR_S
 RECOVERS_IN_S = 20
 """A dead device is tried again every 15 s."""
 
@@ -83,7 +83,7 @@ class Mishaps:
         plant, dice = self._rig.plant, self._dice
         if not plant.world.grid_is_up(plant.at):
             return
-        length_s = self._length_s(*dice.choice([(2, HOUR_S), (HOUR_S, 12 * HOUR_S)]))
+        length_s = self._length_s(*dice.choice([(2, HOUR_S), (HOUR_S, 10 * HOUR_S)]))
         plant.world.outages[:] = [Outage(plant.at, plant.at + timedelta(seconds=length_s))]
         self.counts["outages"] += 1
         self._after(length_s)

@@ -23,6 +23,10 @@ class _Claim(NamedTuple):
     goes_on: bool
     """It is in its minimum on time."""
 
+    @property
+    def name(self) -> str:
+        return self.charger.name
+
 
 def share_current(
     site: Site, now: Situation, wish: Setpoints, room: Room, hold: bool, why: dict[str, str]
@@ -31,15 +35,13 @@ def share_current(
     claims = _claims(site, now, wish, why)
     if now.blind:
         granted = {
-            c.charger.name: min(c.amps, c.charger.failsafe_amps) * now.on_grid for c in claims
+            c.name: min(c.amps, c.charger.failsafe_amps if now.on_grid else 0) for c in claims
         }
         shortage = "fail-safe: the supply is not being measured"
     else:
         hold = hold or any(map(_is_backing_off, now.chargers.values()))
         granted, shortage = _share(claims, room, hold), "the supply cannot carry more"
-    why |= {
-        f"charger/{c.charger.name}": shortage for c in claims if granted[c.charger.name] < c.amps
-    }
+    why |= {f"charger/{c.name}": shortage for c in claims if granted[c.name] < c.amps}
     return _without_cars(site, now) | granted
 
 
@@ -51,9 +53,8 @@ def _without_cars(site: Site, now: Situation) -> dict[str, float]:
         if state.reachable:
             amps[charger.name] = 0.0
         elif charger.name in now.previous.chargers_amps:
-            amps[charger.name] = (
-                0 if now.islanded else min(state.offered_amps, charger.failsafe_amps)
-            )
+            fail_safe = 0 if now.islanded else charger.failsafe_amps
+            amps[charger.name] = min(state.offered_amps, fail_safe)
     return amps
 
 
@@ -101,15 +102,14 @@ def _share(claims: list[_Claim], room: Room, hold: bool) -> dict[str, float]:
             room -= least
     granted = {}
     for claim in claims:
-        name, unit = claim.charger.name, one_amp(claim.charger, claim.car)
-        room -= kept.get(name, Load()) * -1
+        name, unit = claim.name, one_amp(claim.charger, claim.car)
+        room += kept.get(name, Load())
         granted[name] = _grant(claim, room.to_keep.holds(unit), room.to_add.holds(unit))
         room -= unit * granted[name]
     # Room that another car has yet to give up is not there yet.
-    if hold or any(granted[c.charger.name] < c.state.offered_amps - DEADBAND_AMPS for c in claims):
+    if hold or any(granted[c.name] < c.state.offered_amps - DEADBAND_AMPS for c in claims):
         return {
-            c.charger.name: _valid(c.charger, min(granted[c.charger.name], c.state.offered_amps))
-            for c in claims
+            c.name: _valid(c.charger, min(granted[c.name], c.state.offered_amps)) for c in claims
         }
     return granted
 

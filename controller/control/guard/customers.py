@@ -4,10 +4,11 @@ from controller.control.guard.headroom import Room
 from controller.control.guard.load import Load, balanced
 from controller.control.setpoints import Setpoints
 from controller.control.situation import Situation
+from controller.site.assets import SiteCustomer
 from controller.site.site import Site
 
 LIFTED_AT = 1.5
-"""A limit hides the customer's demand, so it is lifted only with this much room for its draw."""
+"""A limit hides the customer's demand, so it is lifted only with this much room for it."""
 DEADBAND = 0.05
 """A limit is not raised by less than this share, since a limiter may store each one."""
 
@@ -19,22 +20,28 @@ def limit_customers(
     limits_kw = {customer.name: wish.customers_kw.get(customer.name) for customer in site.customers}
     taken = Load()
     for customer in sorted(site.customers, key=lambda c: -c.payment_per_kwh):
-        if customer.limiter is None:
-            continue
-        name, drawn_kw = customer.name, now.customers_kw[customer.name]
-        last_kw = now.previous.customers_kw.get(name)
-        fits_kw = _fits_kw(site, room - taken, drawn_kw if last_kw is None else last_kw)
-        wished_kw = limits_kw[name]
-        cramped = fits_kw < drawn_kw * (1 if last_kw is None else LIFTED_AT) or not fits_kw
-        if cramped or wished_kw is not None:
-            if last_kw is not None and last_kw <= fits_kw < last_kw * (1 + DEADBAND):
-                fits_kw = last_kw
-            drawn_kw = fits_kw if wished_kw is None else min(max(wished_kw, 0), fits_kw)
-            limits_kw[name] = drawn_kw
-        taken += balanced(site, drawn_kw)
+        if customer.limiter:
+            name = customer.name
+            kw = limits_kw[name] = _limit_kw(site, now, customer, limits_kw[name], room - taken)
+            taken += balanced(site, now.customers_kw[name] if kw is None else kw)
     return limits_kw, taken
 
 
-def _fits_kw(site: Site, room: Room, present_kw: float) -> float:
-    one_kw = balanced(site, 1)
-    return max(min(room.to_keep.holds(one_kw), max(room.to_add.holds(one_kw), present_kw)), 0)
+def _limit_kw(
+    site: Site, now: Situation, customer: SiteCustomer, wished_kw: float | None, room: Room
+) -> float | None:
+    drawn_kw, last_kw = (
+        now.customers_kw[customer.name],
+        now.previous.customers_kw.get(customer.name),
+    )
+    may_keep_kw, may_have_kw = (r.holds(balanced(site, 1)) for r in (room.to_keep, room.to_add))
+    present_kw = drawn_kw if last_kw is None else last_kw
+    worth_raising = may_have_kw >= present_kw * (1 + DEADBAND)
+    fits_kw = max(min(may_keep_kw, may_have_kw if worth_raising else present_kw), 0)
+    if wished_kw is not None:
+        return min(max(wished_kw, 0), fits_kw)
+    if last_kw is None:
+        return None if fits_kw and fits_kw >= drawn_kw else fits_kw
+    held_back = drawn_kw >= last_kw * (1 - DEADBAND)
+    demand_kw = max(drawn_kw, customer.typical_kw) if held_back else drawn_kw
+    return None if fits_kw > LIFTED_AT * demand_kw else fits_kw

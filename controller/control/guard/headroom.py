@@ -24,6 +24,9 @@ class Room:
     to_add: Load
     """New load counts on the battery only with a margin, or it would come and go at the level."""
 
+    def __add__(self, load: Load) -> "Room":
+        return Room(self.to_keep + load, self.to_add + load)
+
     def __sub__(self, load: Load) -> "Room":
         return Room(self.to_keep - load, self.to_add - load)
 
