@@ -44,6 +44,6 @@ def test_other_steps_gaps_the_south_and_short_histories(shared):
         {
             (case.title, name): score
             for case in variants(year(shared / "data", "aew_a_2019"))
-            for name, score in case.scores(site_models=True).items()
+            for name, score in case.scores(site_models=case.title == "gaps").items()
         }
     )
