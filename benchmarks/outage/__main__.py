@@ -69,7 +69,7 @@ def _print_cases(cases: dict[str, Case], ours: dict[str, Result], known: Case) -
         against = f"{result.cost / known[name]['best_cost'] - 1:+.2%}" if name in known else ""
         quick = _ours(cases[name], QUICK_S)
         figures = f"{result.cpu_s:.3f}", f"{result.cost:.2f}", f"{result.gap:.2%}"
-        _row(name, *figures, against, f"{quick.gap:.2%}")
+        _row(name, *figures, against, f"{quick.gap:.2%}" if quick.gap < 1 else "no bound")
 
 
 def _print_live(seed: int) -> None:

@@ -25,6 +25,14 @@ def block_of(island: Island, groups: Ints, shed: Floats | Bools) -> Block:
     )
 
 
+def round_at_once(progress: Progress, guide: Guide, start: Relaxed) -> None:
+    """A first plan, in case time runs out: round every switch, and let one block make up for it."""
+    island, shed = progress.island, start.shed > 0.5
+    if max(island.min_on_steps.max(), island.min_off_steps.max()) == 1:
+        most_shed = np.argsort(-(start.shed * island.demand_kw).sum(axis=0))[:FIRST_BLOCK]
+        _replan(progress, guide, shed, most_shed, FIRST_WIDTH)
+
+
 def round_off(progress: Progress, guide: Guide, start: Relaxed) -> None:
     """Turn the relaxation into a plan. The smallest groups go last, to fill what is left."""
     island, shed, deadline = progress.island, start.shed.copy(), progress.deadline
@@ -47,9 +55,12 @@ def round_off(progress: Progress, guide: Guide, start: Relaxed) -> None:
 
 def rework(progress: Progress, guide: Guide, groups: Ints, width: int) -> None:
     """Plan these groups of the best plan again."""
-    if progress.best is None or progress.done:
-        return
-    island, shed = progress.island, progress.best.shed.copy()
+    if progress.best and not progress.done:
+        _replan(progress, guide, progress.best.shed.copy(), groups, width)
+
+
+def _replan(progress: Progress, guide: Guide, shed: Bools, groups: Ints, width: int) -> None:
+    island = progress.island
     block = block_of(island, groups, shed)
     found = beam_search(island, guide, block, width, progress.cutoff, progress.deadline).found
     if found is not None:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.planning.outage.beam import Guide
-from controller.planning.outage.blocks import rework, round_off
+from controller.planning.outage.blocks import rework, round_at_once, round_off
 from controller.planning.outage.bound import Ascent
 from controller.planning.outage.diagram import Diagram, finest_diagram
 from controller.planning.outage.halves import Halves
@@ -32,7 +32,10 @@ def search_many(
     progress.prove(Ascent(island, diagram, corners, relaxed.prices).bound)
     fills_up = relaxed.prices.ceiling.any() and not island.plant.turns_down
     start = (fills_up and _realistic(relaxation)) or relaxed
-    round_off(progress, Guide.of(island, diagram, start.prices), start)
+    guide = Guide.of(island, diagram, start.prices)
+    round_at_once(progress, guide, start)
+    if not progress.settles(progress.bound):
+        round_off(progress, guide, start)
     if progress.best is None or progress.done:
         return
     diagram = finest_diagram(island, MOST_NODES, progress.deadline) or diagram
