@@ -26,12 +26,12 @@ from forecast.history import read_history
 # Each starts on its month's second Monday. The first set took no part in tuning.
 WEEKS = {
     "target": ("2019-01-14", "2019-04-08", "2019-07-08", "2019-10-14"),
-    "tuning": ("2019-02-11", "2019-05-13", "2019-08-12", "2019-11-11"),
+    "other": ("2019-02-11", "2019-05-13", "2019-08-12", "2019-11-11"),
 }
 
 
-def swiss_station(name: str) -> Site:
-    """The example station, moved to Aargau. For the smaller site it is a third of the size."""
+def swiss_station(name: str, quick: bool) -> Site:
+    """The example station, moved to Aargau. The smaller site has a third of the battery."""
     site = tomli.loads(example_text())
     site["location"] = {"latitude": 47.4, "longitude": 8.1, "timezone": "Europe/Zurich"}
     site["tariff"] = {"currency": "EUR", "buy_price": 0.12, "emission_kg_per_kwh": 0.35}
@@ -41,6 +41,9 @@ def swiss_station(name: str) -> Site:
     if name == "aew_a":
         site["pv"]["peak_kw"] = 52
         site["battery"] |= {k: v / 3 for k, v in site["battery"].items() if _is_a_size(k)}
+    if quick:
+        site["planner"]["step_minutes"] = 30
+        site["groups"] = [{"name": "all", "critical": True, "typical_kw": 15}]
     return Site.model_validate(site)
 
 
@@ -49,7 +52,7 @@ def _is_a_size(key: str) -> bool:
 
 
 def weeks(
-    data: Path, name: str = "aew_b", which: str = "target", told: bool = True, tick_s: int = 60
+    data: Path, name: str = "aew_b", which: str = "target", told: bool = True, quick: bool = False
 ) -> Inputs:
     mondays = map(date.fromisoformat, WEEKS[which])
     choices = Choices(
@@ -58,9 +61,9 @@ def weeks(
         prices_year=2024,
         sessions=read_sessions(data / "ev_sessions_trondheim.csv", only={"garage": "Bl2"}).sessions,
         cars_told=told,
-        tick_s=tick_s,
+        tick_s=300 if quick else 60,
     )
-    return prepare(swiss_station(name), read_history(data / f"{name}_2019.csv"), choices)
+    return prepare(swiss_station(name, quick), read_history(data / f"{name}_2019.csv"), choices)
 
 
 def timed(case: Case) -> tuple[Outcome, float]:
@@ -89,8 +92,11 @@ def main() -> None:
     parser.add_argument("--weeks", choices=list(WEEKS), default="target")
     parser.add_argument("--cars", choices=["told", "defaults"], default="told")
     parser.add_argument("--jobs", type=int, help="Weeks at a time; by default, one for each core.")
+    parser.add_argument(
+        "--quick", action="store_true", help="One group, half-hour plans and a 5-minute cycle."
+    )
     given = parser.parse_args()
-    cases = weeks(given.data, given.site, given.weeks, given.cars == "told").cases
+    cases = weeks(given.data, given.site, given.weeks, given.cars == "told", given.quick).cases
     with workers(given.jobs) as executor:
         results = gather(executor, [partial(timed, case) for case in cases], "weeks")
     outcomes, seconds = zip(*results, strict=True)
