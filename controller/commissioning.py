@@ -1,7 +1,7 @@
 """Tests of a site as it is wired. Nothing is written to any device."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
@@ -31,22 +31,41 @@ def live_findings(site: Site) -> Iterator[Finding]:
         states = fleet.states()
     # Judged as of the start, so that a slow bus does not make the first readings stale.
     snapshot = sense(site, states, datetime.now(UTC), began)
-    for name, state in states.items():
-        yield _device(name, state)
-    yield from _meters(site, snapshot, states)
-    if snapshot.grid_present is None:
+    doubts = {doubt.subject: doubt for doubt in _directions(site, snapshot, states)}
+    for bus in site.buses:
+        on_bus = {d.name: states[d.name] for d in site.devices if d.bus == bus.name}
+        if dead := _dead_bus(bus.name, list(on_bus.values())):
+            yield dead
+            continue
+        for name, state in on_bus.items():
+            finding = _device(name, state)
+            yield finding if finding.verdict == "FAIL" else doubts.get(name, finding)
+    if snapshot.grid_present is None and states[site.grid_sensor].online:
         yield Finding("FAIL", "grid", f"{site.grid_sensor} does not tell whether it is there")
-    elif not snapshot.grid_present:
+    elif snapshot.grid_present is False:
         yield Finding("WARN", "grid", "it reads as lost. If it is there, check sensor under [grid]")
     if site.mqtt:
         problem = try_broker(site)
         yield Finding("FAIL" if problem else "ok", "broker", problem or "it accepts the connection")
 
 
+def _dead_bus(name: str, states: Sequence[DeviceState]) -> Finding | None:
+    """When all of its devices fail alike, the fault is likely to be the bus's."""
+    errors = {state.error for state in states}
+    if len(states) < 2 or len(errors) > 1 or any(state.online for state in states):
+        return None
+    mend = "Check the adapter, its port and permissions, the baud rate, and A and B"
+    return Finding("FAIL", name, f"all {len(states)} devices: {_sentence(errors.pop())} {mend}")
+
+
+def _sentence(error: str | None) -> str:
+    return f"{error}{'' if error and error.endswith('?') else '.'}"
+
+
 def _device(name: str, state: DeviceState) -> Finding:
     if not state.online:
         mend = "Check its wiring, unit id and baud rate; `gridwarden scan` finds the last two"
-        return Finding("FAIL", name, f"{state.error}. {mend}")
+        return Finding("FAIL", name, f"{_sentence(state.error)} {mend}")
     if not state.readings:
         return Finding("FAIL", name, "it answers, but with no usable value. Check its profile")
     if "fault" in state.readings and state.readings["fault"].value:
@@ -55,7 +74,9 @@ def _device(name: str, state: DeviceState) -> Finding:
     return Finding("ok", name, ", ".join(f"{p} {state.readings[p].value:.4g}" for p in shown))
 
 
-def _meters(site: Site, snapshot: Snapshot, states: Mapping[str, DeviceState]) -> Iterator[Finding]:
+def _directions(
+    site: Site, snapshot: Snapshot, states: Mapping[str, DeviceState]
+) -> Iterator[Finding]:
     inverted = {device.name: device.invert for device in site.devices}
 
     def reversed_meter(name: str, evidence: str) -> Finding:
@@ -70,18 +91,26 @@ def _meters(site: Site, snapshot: Snapshot, states: Mapping[str, DeviceState]) -
             yield reversed_meter(meter, f"a consumer reads as producing {-kw:.1f} kW")
         elif any((_value(states[meter], f"l{n}_kw") or 0) < -NOISE_KW for n in (1, 2, 3)):
             yield Finding("WARN", meter, "one phase reads as producing. Check its current clamp")
+    if site.pv and (kw := _value(states[site.pv.device], "power_kw") or 0) < -NOISE_KW:
+        # An inverter's `power_kw` is negative while it charges a battery, but it has `pv_kw`.
+        if "pv_kw" not in site.profile_of(site.pv.device).readable:
+            yield reversed_meter(site.pv.device, f"PV reads as consuming {-kw:.1f} kW")
+            return
     if snapshot.grid_kw is None or snapshot.pv_kw is None or snapshot.battery_kw is None:
         return
     own_kw = supply_kw(site, snapshot.pv_kw, snapshot.battery_kw)
     own_kw += sum(generator.power_kw for generator in snapshot.generators.values() if generator)
-    witness = _value(states[site.battery.device], "grid_kw") if site.battery else None
+    witness = None
+    if site.battery and site.battery.device != site.grid.meter:
+        witness = _value(states[site.battery.device], "grid_kw")
+    least_load_kw = 0.9 * metered_kw - NOISE_KW
     if witness and witness * snapshot.grid_kw < 0 and min(abs(witness), abs(snapshot.grid_kw)) > 1:
         evidence = f"it reads {snapshot.grid_kw:+.1f} kW, and the inverter {witness:+.1f} kW"
         yield reversed_meter(site.grid.meter, evidence)
-    elif (load_kw := snapshot.grid_kw + own_kw) < 0.9 * metered_kw - NOISE_KW:
+    elif (load_kw := snapshot.grid_kw + own_kw) < least_load_kw:
         evidence = f"it puts the site's load at {load_kw:.1f} kW, with {metered_kw:.1f} kW metered"
         yield reversed_meter(site.grid.meter, evidence)
-    elif abs(snapshot.grid_kw) < 1 or (not witness and abs(snapshot.grid_kw) < own_kw - metered_kw):
+    elif abs(snapshot.grid_kw) < 1 or (not witness and own_kw - snapshot.grid_kw >= least_load_kw):
         detail = "its direction cannot be told now. Check again while importing, with little PV"
         yield Finding("WARN", site.grid.meter, detail)
 

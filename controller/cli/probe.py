@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import sys
 import time
 from pathlib import Path
@@ -50,6 +51,7 @@ def command(
     from hw.profiles import load_profiles
     from hw.settings import DeviceSettings, bus_from_options
 
+    logging.getLogger("hw").setLevel(logging.ERROR)  # its warnings would tear the live table
     known = load_profiles(profiles)
     if name not in known:
         raise InputError(f"--profile: {name!r:.60} is unknown; {suggest(name, known)}")
@@ -97,4 +99,4 @@ def _table(state: "DeviceState", profile: "Profile") -> str:
 
 
 def _trouble(state: "DeviceState") -> str:
-    return f"{state.error}. `gridwarden scan` finds unit ids and serial settings"
+    return f"{state.error}\n`gridwarden scan` finds unit ids and serial settings"

@@ -1,0 +1,78 @@
+"""`check --live`, through real frames, on sites that are wired well and badly."""
+
+import contextlib
+
+import pytest
+
+from controller.commissioning import live_findings
+from controller.simulation.emulated import EmulatedSite
+from controller.simulation.plant import Plant
+from controller.simulation.world import World
+from tests.support.cli import gridwarden
+from tests.support.live import write_site
+from tests.support.station import DEMAND_KW, START, station
+
+
+@contextlib.contextmanager
+def wired(pv_kw=0, **changes):
+    """The station with an empty battery: at night it imports all of its 24 kW."""
+    world = World(pv_kw=pv_kw, demand_kw=dict(DEMAND_KW))
+    with EmulatedSite(Plant(station(**changes), world, START, 0)) as emulated:
+        emulated.advance(1)
+        yield emulated
+
+
+def troubles(site):
+    return {f.subject: f"{f.verdict} {f.detail}" for f in live_findings(site) if f.verdict != "ok"}
+
+
+def with_inverted(site, name):
+    devices = tuple(d.model_copy(update={"invert": d.name == name}) for d in site.devices)
+    return site.model_copy(update={"devices": devices})
+
+
+def test_a_sound_site_passes_and_nothing_is_written(broker):
+    with wired(mqtt=broker[0]) as emulated:
+        findings = list(live_findings(emulated.site))
+        assert emulated.emulator.writes() == []
+    assert [f.subject for f in findings] == [*(d.name for d in emulated.site.devices), "broker"]
+    assert {f.verdict for f in findings} == {"ok"}
+    assert findings[0].detail == "power_kw 24"
+
+
+@pytest.mark.parametrize("meter", ["main meter", "shop meter"])
+def test_a_reversed_meter_is_named_and_no_other(meter):
+    with wired() as emulated:
+        found = troubles(with_inverted(emulated.site, meter))
+    assert list(found) == [meter]
+    assert found[meter].startswith("FAIL it seems to be reversed")
+    assert "invert = false" in found[meter]
+
+
+def test_a_reversed_pv_meter_is_named():
+    meter = {"bus": "rs485", "unit": 20, "profile": "eastron-sdm630"}
+    with wired(pv_kw=10, pv={"device": "roof"}, devices={"roof": meter}) as emulated:
+        assert troubles(emulated.site) == {}
+        found = troubles(with_inverted(emulated.site, "roof"))
+    assert list(found) == ["roof"]
+    assert "PV reads as consuming 10.0 kW" in found["roof"]
+
+
+def test_a_reversed_grid_meter_does_not_pass_while_the_site_exports():
+    with wired(pv_kw=100, battery=None) as emulated:
+        assert "main meter" in troubles(with_inverted(emulated.site, "main meter"))
+
+
+def test_a_dead_device_fails_alone():
+    with wired() as emulated:
+        emulated.emulator.set_faults("charger 2", silent=True)
+        found = troubles(emulated.site)
+    assert list(found) == ["charger 2"]
+    assert found["charger 2"].startswith("FAIL no answer")
+
+
+def test_a_missing_port_is_one_finding(tmp_path):
+    result = gridwarden("check", "--live", write_site(tmp_path))
+    (failure,) = (line for line in result.stdout.splitlines() if line.startswith("FAIL"))
+    assert f"bus: all 4 devices: cannot open {tmp_path}/rs485" in failure
+    assert result.exit_code == 1
