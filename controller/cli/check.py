@@ -1,5 +1,6 @@
 """`gridwarden check`"""
 
+import logging
 from pathlib import Path
 
 import click
@@ -18,12 +19,10 @@ def command(site_file: Path, live: bool) -> None:
     Exits 2 if the file is wrong, and 1 if a live test fails.
     """
     from controller.site.advice import advice
-    from controller.site.price_file import read_prices
     from controller.site.reader import read_site
 
     site = read_site(site_file)
-    if (market := site.tariff.market) and market.file and market.file.exists():
-        read_prices(market.file, market.column, site.location.timezone)
+    warnings = list(advice(site))
     click.echo(f"{site_file} is valid.")
     for name, tables in (
         ("Groups", site.groups),
@@ -34,11 +33,12 @@ def command(site_file: Path, live: bool) -> None:
     ):
         if tables:
             click.echo(f"{name}: {', '.join(table.name for table in tables)}")
-    for sentence in advice(site):
+    for sentence in warnings:
         click.echo(f"Warning: {sentence}")
     if live:
         from controller.commissioning import live_findings
 
+        logging.getLogger("hw").setLevel(logging.ERROR)  # the findings say the same
         findings = list(live_findings(site))
         for finding in findings:
             click.echo(f"{finding.verdict:4}  {finding.subject}: {finding.detail}")

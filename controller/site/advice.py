@@ -1,13 +1,17 @@
 """What is valid in a site file, but worth an installer's second look."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
 
 from controller.site.power import most_supply_kw
+from controller.site.price_file import read_market
 from controller.site.site import Site
 
 
 def advice(site: Site) -> Iterator[str]:
+    """Raises InputError if the tariff's price file is there, but cannot be read."""
     yield from _outage_advice(site)
+    yield from _price_advice(site)
     chargers_kw = sum(c.failsafe_amps * c.volts * c.phases / 1000 for c in site.chargers)
     groups_kw = sum(group.typical_kw for group in site.groups)
     if chargers_kw and groups_kw + chargers_kw > site.grid.max_import_kw:
@@ -25,6 +29,19 @@ def advice(site: Site) -> Iterator[str]:
             yield f"{site.pv.device!r} cannot turn PV down, so plans treat PV as uncontrollable."
     if site.mqtt is None:
         yield "There is no [mqtt] table, so alarms reach only the log and the status page."
+
+
+def _price_advice(site: Site) -> Iterator[str]:
+    if (market := site.tariff.market) is None:
+        return
+    if market.file is None:
+        if not (site.mqtt and site.mqtt.commands):
+            yield "No market price can arrive. Give [tariff.market] a file, or [mqtt] commands."
+    elif not market.file.exists():
+        yield f"There is no price file at {market.file}. Until there is, plans use an estimate."
+    elif (end := read_market(market, site.location.timezone).end) <= datetime.now(UTC):
+        ended = f"{end.astimezone(site.location.zone):%Y-%m-%d %H:%M}"
+        yield f"The prices in {market.file} end at {ended}, so plans use an estimate. Renew them."
 
 
 def _outage_advice(site: Site) -> Iterator[str]:

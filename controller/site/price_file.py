@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Self
 
 from controller.site.site import Site
+from controller.site.tariff import Market
 from forecast.history import ReadOptions, read_history
 from forecast.series import Series
 from userinput import InputError, suggest
@@ -12,8 +13,32 @@ from userinput import InputError, suggest
 LOOK_EVERY_S = 5
 
 
+def read_options(market: Market, timezone: str) -> ReadOptions:
+    return ReadOptions(
+        timezone=market.timezone or timezone,
+        units={market.column or "*": market.unit} if market.unit else {},
+        date_order=market.date_order,
+        stamps=market.stamps,
+        decimal=market.decimal,
+        encoding=market.encoding,
+    )
+
+
 def read_prices(path: Path, column: str | None, timezone: str) -> Series:
-    prices = read_history(path, ReadOptions(timezone=timezone)).prices()
+    return read_market(Market(file=path, column=column), timezone)
+
+
+def read_market(market: Market, timezone: str) -> Series:
+    path, column = market.file, market.column
+    assert path
+    try:
+        prices = read_history(path, read_options(market, timezone)).prices()
+    except InputError as error:
+        if " --" not in str(error):
+            raise
+        raise InputError(
+            f'{error}. Write such an option as a key under [tariff.market]: unit = "EUR/MWh"'
+        ) from error
     if not prices:
         raise InputError(f"{path}: no column is a price. Name it with its unit, as price_per_kwh")
     if column is None and len(prices) == 1:
@@ -38,20 +63,20 @@ class PriceFile:
 
     def __enter__(self) -> Self:
         if self._market and self._market.file:
-            arguments = (self._market.file, self._market.column)
+            arguments = (self._market.file, self._market)
             threading.Thread(target=self._watch, args=arguments, name="prices", daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
 
-    def _watch(self, path: Path, column: str | None) -> None:
+    def _watch(self, path: Path, market: Market) -> None:
         seen: object = "nothing"
         while not self._stopping.is_set():
             if (stamp := _stamp(path)) != seen:
                 seen = stamp
                 try:
-                    self.series, self.problem = read_prices(path, column, self._timezone), None
+                    self.series, self.problem = read_market(market, self._timezone), None
                 except InputError as error:
                     self.problem = str(error)
             self._stopping.wait(LOOK_EVERY_S)

@@ -63,6 +63,13 @@ class Market(Schema):
 
     file: Path | None = None
     column: str | None = None
+    unit: str | None = None
+    """This and the next five settle what the file leaves open, as the history reader's options."""
+    timezone: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    stamps: Literal["start", "end"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
     buy_factor: Price = 1
     sell_factor: Price = 1
     typical_price: Price = 0.1

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.planning.milp.algebra import Mask
-from controller.site.price_file import read_prices
+from controller.site.price_file import read_market
 from controller.studies.cars import cars_by_date
 from controller.studies.days import (
     YEAR_DAYS,
@@ -60,7 +60,7 @@ class YearReader:
         market, chargers = study.tariff.market, study.chargers
         self._market = self._log = None
         if market and market.file:
-            self._market = read_prices(market.file, market.column, study.location.timezone)
+            self._market = read_market(market, study.location.timezone)
         if chargers:
             self._log = read_sessions(chargers.sessions_file, self._options, chargers.only)
 

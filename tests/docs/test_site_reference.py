@@ -45,7 +45,7 @@ def test_it_has_every_table():
     assert documented().keys() == dict(tables()).keys()
 
 
-@pytest.mark.parametrize(("name", "fields"), tables(), ids=lambda value: str(value)[:20])
+@pytest.mark.parametrize(("name", "fields"), list(tables()), ids=lambda value: str(value)[:20])
 def test_it_has_every_key_with_its_default(name, fields):
     rows = documented()[name]
     assert rows.keys() == fields.keys()
