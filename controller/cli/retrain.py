@@ -30,4 +30,7 @@ def command(site_file: Path) -> None:
         return
     series = series_of(records, learnt_series(site), tables.MOST_ROWS["records"])
     for name, verdict in retrain(series, site.location.place, site.model_dir).verdicts.items():
-        click.echo(f"{name}: {'new model' if verdict.swapped else 'unchanged'} ({verdict.reason})")
+        line = f"{name}: {'new model' if verdict.swapped else 'unchanged'} ({verdict.reason})"
+        if (new_kw := verdict.challenger_rmse_kw) is not None:
+            line += f"; 24-hour RMSE {new_kw:.2f} kW against {verdict.in_use_rmse_kw:.2f}"
+        click.echo(line)
