@@ -1,5 +1,6 @@
 """The demo as a user gets it: installed outside the checkout."""
 
+import io
 import os
 import re
 import shutil
@@ -11,13 +12,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from rich.console import Console
 
 from controller.simulation.demo.profiles import from_history
 from controller.simulation.demo.story import GRID_FAILS, tell
+from controller.simulation.demo.view import LiveView
 from forecast.history import read_history
 from forecast.solar import Place, clear_sky
 from tests.support.cli import gridwarden
-from tests.support.station import station
+from tests.support.station import Desk, station
 
 ROOT = Path(__file__).parents[2]
 SHIPPED = ("pyproject.toml", "README.md", ".gitignore", "controller", "forecast", "hw", "userinput")
@@ -88,6 +91,37 @@ def test_a_history_file_is_located_by_its_sunshine_and_gets_an_outage_that_bites
     assert story.load_factor == pytest.approx(1.15 * 50 / 1.5)
     assert not story.world.grid_is_up(story.start + GRID_FAILS)
     assert max(record.start for record in story.past) < story.start
+
+
+def test_the_story_avoids_gaps_and_scales_a_large_load_down(tmp_path):
+    start, step = datetime(2024, 6, 1, tzinfo=UTC), timedelta(hours=1)
+    pv_kw = 8 * clear_sky(Place(47, 8, "UTC"), start, step, 24 * 12)
+    # PV is missing each morning, but for that of the tenth day.
+    cells = ("" if n % 24 < 9 and n // 24 != 9 else f"{kw:.3f}" for n, kw in enumerate(pv_kw))
+    rows = (f"{(start + n * step).isoformat()},{cell},900" for n, cell in enumerate(cells))
+    path = tmp_path / "factory.csv"
+    path.write_text("\n".join(["time,pv_kw,load_kw", *rows]))
+    story = tell(station(), from_history(read_history(path), path, peak_kw=129))
+    assert story.start.day == 10
+    assert 900 * story.load_factor < 100  # the station's import limit
+
+
+def test_the_live_view_shows_the_site_and_keeps_names_as_text():
+    site = station(name="[red]depot")
+    console = Console(file=io.StringIO(), force_terminal=True, color_system=None, width=100)
+    desk = Desk(site)
+    desk.plug("bay 2", phases=1)
+    desk.settle()
+    desk.world.demand_kw["workshop"] = 60
+    with LiveView(site, console) as view:
+        desk.run_for(20, each=view.publish)
+        desk.cut_grid()
+        desk.run_for(10, each=view.publish)
+    panel = console.file.getvalue().rpartition("╭")[2]
+    assert "[red]depot · Tue 01:00 · OUTAGE" in panel
+    for row in (r"clinic +● on +5.0 kW", r"workshop +○ shed", r"bay 1 +no car", r"bay 2 +0.0 A"):
+        assert re.search(row, panel), panel
+    assert re.search(r"Plan +\w+ +(optimal|feasible) in .* s \(40 × 3 min", panel), panel
 
 
 def test_a_history_without_pv_or_a_bad_broker_address_is_refused(tmp_path):

@@ -74,7 +74,8 @@ def _located(pv: Series, history: History) -> SiteLocation:
 
     def misfit(latitude: int) -> int:
         sky = clear_sky(Place(latitude, longitude, "UTC"), pv.start, STEP, len(power))
-        return int(np.sum((sky > 0.005) != (power > 0.001 * power.max())))
+        differs = (sky > 0.005) != (power > 0.001 * power.max())
+        return int(np.sum(differs & np.isfinite(pv.values)))
 
     latitude = min(range(-60, 61, 3), key=misfit)
     if isinstance(history.zone, ZoneInfo):

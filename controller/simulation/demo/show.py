@@ -47,10 +47,9 @@ def show(site: Site, profiles: Profiles, duration_s: float | None, console: Cons
     rig = Rig(plant, [tally, view])
     rig.on_flows = tally.add
     day = story.start.astimezone(site.location.zone)
-    raised = f", with load × {story.load_factor:.2f}" if story.load_factor > 1 else ""
-    console.print(
-        Text(f"{day:%A %-d %B %Y} from {profiles.origin}{raised}, at {speed:.0f} times the speed")
-    )
+    scaled = f", load × {story.load_factor:.3g}" if story.load_factor != 1 else ""
+    title = f"{day:%A %-d %B %Y} from {profiles.origin}{scaled}, at up to {speed:.0f} × real time"
+    console.print(Text(title), soft_wrap=True)
     console.print(Text(f"MQTT: {site.mqtt.host}:{site.mqtt.port}, under gridwarden/{site.name}/"))
     with _listening(site.mqtt.host, site.mqtt.port, site.name) as heard, rig:
         if rig.service.page and rig.service.page.url:

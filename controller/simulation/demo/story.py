@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.control.clock import step_start
 from controller.control.recorder import INTERVAL, PV, Record, load_series
@@ -16,8 +17,8 @@ HOUR = timedelta(hours=1)
 LENGTH = 9 * HOUR
 GRID_FAILS, GRID_RETURNS = 1.5 * HOUR, 3.5 * HOUR
 KNOWN_PAST = timedelta(days=28)
-OVERLOAD = 1.15
-"""When the grid fails, the load is at least this many times what the battery and PV can carry."""
+OVERLOAD = 1.15, 1.6
+"""When the grid fails, the load is between these multiples of what battery and PV can carry."""
 
 # Charger, arrival and departure in hours from the start, kWh, phases, and the car's own limit in A.
 CARS = (
@@ -35,15 +36,17 @@ class Story:
     past: tuple[Record, ...]
     """The weeks before the start, as the service would have recorded them."""
     load_factor: float
-    """By which the profiles' load was raised, so that the outage forces a choice."""
+    """By which the profiles' load was scaled, to suit the station and to force a choice."""
 
 
 def tell(site: Site, profiles: Profiles, days: int = 1) -> Story:
     """The outage falls where a sunny day is furthest from covering its load, and repeats daily."""
     pv_kw, load_kw = np.nan_to_num(profiles.pv_kw.values), np.nan_to_num(profiles.load_kw.values)
-    fails = _hardest_step(pv_kw, load_kw)
+    known = np.isfinite(profiles.pv_kw.values + profiles.load_kw.values)
+    fails = _hardest_step(pv_kw, load_kw, known)
     carried_kw = pv_kw[fails] + (site.battery.max_discharge_kw if site.battery else 0)
-    factor = max(OVERLOAD * carried_kw / load_kw[fails], 1) if load_kw[fails] else 1
+    least, most = (share * carried_kw / (load_kw[fails] or carried_kw) for share in OVERLOAD)
+    factor = float(np.clip(1, least, most))
     start = profiles.pv_kw.start + fails * STEP - GRID_FAILS
     typical_kw = sum(group.typical_kw for group in site.groups)
     demand_kw = {
@@ -73,13 +76,18 @@ def tell(site: Site, profiles: Profiles, days: int = 1) -> Story:
     return Story(start, world, _recorded(series, step_start(start, INTERVAL)), factor)
 
 
-def _hardest_step(pv_kw: Floats, load_kw: Floats) -> int:
+def _hardest_step(pv_kw: Floats, load_kw: Floats, known: NDArray[np.bool_]) -> int:
     steps = np.arange(len(pv_kw))
     sun_to_come = np.convolve(pv_kw, np.ones(LENGTH // STEP))[LENGTH // STEP - 1 :]
     sunny = sun_to_come >= 0.5 * sun_to_come.max()
     # Where the file is long enough, leave the forecaster two weeks to learn from.
     late_enough = steps >= min(14 * PER_DAY, len(steps) // 3)
-    candidates = sunny & late_enough if (sunny & late_enough).any() else sunny
+    # A gap would play as a site with no sun or no load.
+    gaps_ahead = np.convolve(~known, np.ones(LENGTH // STEP))[LENGTH // STEP - 1 :]
+    whole = np.roll(gaps_ahead, GRID_FAILS // STEP) == 0
+    candidates = sunny
+    for wish in (known, whole, late_enough):
+        candidates = candidates & wish if (candidates & wish).any() else candidates
     return int(np.argmax(np.where(candidates, load_kw - pv_kw, -np.inf)))
 
 

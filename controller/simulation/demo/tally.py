@@ -28,7 +28,7 @@ class Tally:
 
     def add(self, flows: Flows, seconds: float) -> None:
         hours = seconds / 3600
-        import_kw, export_kw = max(flows.grid_kw, 0), max(-flows.grid_kw, 0)
+        import_kw, export_kw = max(0, flows.grid_kw), max(0, -flows.grid_kw)
         powers_kw = {
             "PV": flows.pv_kw,
             "imported": import_kw,
