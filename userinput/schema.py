@@ -4,6 +4,7 @@ import contextlib
 import re
 import typing
 from collections.abc import Iterable, Iterator
+from datetime import date
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -18,6 +19,7 @@ _EXPECTED = {
     "dict_type": "must be a table of keys",
     "tuple_type": "must be a list",
     "list_type": "must be a list",
+    "timezone_aware": "must end in its UTC offset, as in 2026-03-02T16:00:00-03:00",
     "float_parsing": "must be a number, with a decimal point and no unit",
     "float_type": "must be a number",
     "string_type": "must be text in quotes",
@@ -62,6 +64,9 @@ def _mistakes(schema: type[BaseModel], data: Any, error: ValidationError) -> lis
             errors = unknown
         except ValidationError as rest:
             errors = unknown + [e for e in rest.errors() if e["type"] != "extra_forbidden"]
+    # A list whose only item is wrong is also called too short, which would mislead.
+    parents = {e["loc"][:n] for e in errors for n in range(len(e["loc"]))}
+    errors = [e for e in errors if e["type"] != "too_short" or e["loc"] not in parents]
     return [mistake for details in errors for mistake in _explain(schema, details)]
 
 
@@ -92,10 +97,12 @@ def _explain(schema: type[BaseModel], details: ErrorDetails) -> Iterator[Mistake
         yield Mistake(location, f"unknown key; {suggest(str(location[-1]), known)}")
     elif kind == "missing":
         yield Mistake(location, "is missing; add it")
+    elif kind == "tuple_type" and isinstance(details["input"], dict):
+        yield Mistake(location, "must be a list; in TOML, head each table with [[two brackets]]")
     else:
         expected = _EXPECTED.get(kind) or re.sub(r"^\w+ should", "must", details["msg"])
         given = details["input"]
-        shown = "" if isinstance(given, dict | list) else f", not {given!r:.60}"
+        shown = "" if isinstance(given, dict | list | date) else f", not {given!r:.60}"
         yield Mistake(location, expected.replace(" after validation", "") + shown)
 
 

@@ -10,12 +10,17 @@ from typing import Any
 import click
 
 import controller.cli
-from userinput import InputError
+from userinput import InputError, suggest
 
 # Our matrices are small, so more threads only spin. It must be set before numpy is imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-EXTRA_OF_MODULE = {"amqtt": "demo", "threadpoolctl": "train", "onnx": "train", "distributed": "dask"}
+EXTRA_OF_MODULE = {
+    "amqtt": "demo",
+    "threadpoolctl": "train",
+    "onnx": "train",
+    "distributed": "dask",
+}
 
 
 class BadInput(click.ClickException):
@@ -35,6 +40,14 @@ class Commands(click.Group):
         module = importlib.import_module(f"controller.cli.{cmd_name.replace('-', '_')}")
         command: click.Command = module.command
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        known = self.list_commands(ctx)
+        if args[0] not in known and not ctx.resilient_parsing:
+            ctx.fail(f"no command is called {args[0]!r:.60}; {suggest(args[0], known)}")
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -26,6 +26,8 @@ def command(site_file: Path, observe: bool) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: service.stop())
         with service:
+            if observe:
+                logging.info("Observing: nothing is written to any device.")
             if service.page and service.page.url:
                 logging.info("The status page is at %s", service.page.url)
             service.run()

@@ -164,7 +164,7 @@ def many(count, steps=2):
         ({"chargers": [charger(needed_kwh=1, arrives_in_min=9, departs_in_min=5)]}, "is before"),
         ({"chargers": [{"name": "c", "amp_step": 40}]}, "amp_step: has no multiple"),
         ({"generators": [{"name": "g", "max_kw": 1, "max_consecutive_high": 1}]}, "high_share"),
-        ({"start": "2026-01-01T00:00"}, "start: must have timezone"),
+        ({"start": "2026-01-01T00:00"}, "start: must end in its UTC offset"),
         ({"start": 20260101}, "start: must be"),
     ],
 )

@@ -32,6 +32,18 @@ def test_init_writes_a_valid_site_and_never_overwrites(tmp_path):
     assert path.read_text() == "mine"
 
 
+def test_a_mistyped_command_gets_the_nearest():
+    result = gridwarden("safe_state")
+    assert (result.exit_code, "did you mean 'safe-state'?" in result.stderr) == (2, True)
+
+
+def test_a_list_whose_only_item_is_wrong_is_not_called_empty(tmp_path):
+    (tmp_path / "site.toml").write_text('[[groups]]\nname = "house"')
+    printed = gridwarden("check", tmp_path / "site.toml").stderr
+    assert "groups['house'].typical_kw: is missing" in printed
+    assert "at least 1" not in printed
+
+
 def test_every_mistake_is_explained_at_once(tmp_path):
     result = check(
         tmp_path,
