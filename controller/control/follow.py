@@ -8,6 +8,7 @@ from controller.control.reserve import reserve_kwh
 from controller.control.rules import by_rules
 from controller.control.setpoints import Setpoints
 from controller.control.situation import Situation
+from controller.planning.problem import Group, Problem
 from controller.site.assets import SiteCharger
 from controller.site.power import battery_kw_for, supply_kw
 from controller.site.site import Site
@@ -49,8 +50,8 @@ def _followed(
         else:
             # A new car waits the moment that its plan takes, rather than start and stop.
             chargers_amps[name] = state.offered_amps if replanning else rules.chargers_amps[name]
-    locked = {group.name for group in problem.groups if group.locked}
-    groups_on = {name: not g.shed[t] for name, g in plan.groups.items() if name not in locked}
+    decided = (group.name for group in problem.groups if _has_a_say(problem, group, t))
+    groups_on = {name: not plan.groups[name].shed[t] for name in decided}
     generators_kw = {name: g.kw[t] if g.running[t] else None for name, g in plan.generators.items()}
     served_kw = {
         c.name: (plan.customers[c.name].served_kw[t], c.demand_kw[t]) for c in problem.customers
@@ -67,6 +68,12 @@ def _followed(
         export_limit_kw=export_limit_kw,
         pv_limit_kw=pv_limit_kw,
     )
+
+
+def _has_a_say(problem: Problem, group: Group, t: int) -> bool:
+    """A plan rounds a minimum off time up to whole steps; the guard keeps it to the second."""
+    resting = group.shed and group.state_age_min + t * problem.step_minutes < group.min_off_min
+    return not group.locked and (problem.islanded or not resting)
 
 
 def _battery_kw(site: Site, now: Situation, planned: Planned, t: int) -> float | None:
