@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import signal
 import tempfile
 from pathlib import Path
@@ -21,12 +22,20 @@ def _address(_: click.Context, __: click.Parameter, text: str | None) -> tuple[s
     return host.strip("[]"), int(port)
 
 
+def _a_number(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
+    if value is not None and math.isnan(value):
+        raise click.BadParameter("must be a number")
+    return value
+
+
 @click.command()
 @click.option(
     "--duration",
     type=click.FloatRange(0, 86_400, min_open=True),
+    callback=_a_number,
     metavar="SECONDS",
-    help="Stop after this many wall seconds. Past a minute, further days follow.",
+    help="Stop after this many wall seconds. Too few cut the day short; past a minute, "
+    "further days follow.",
 )
 @click.option(
     "--mqtt", metavar="HOST:PORT", callback=_address, help="Use this broker, not an embedded one."
@@ -69,6 +78,8 @@ def command(
 
             mqtt = stack.enter_context(embedded_broker())
         changes = {
+            # A real site on the same broker may have kept the example's name.
+            "name": "demo",
             "state_dir": folder,
             "location": profiles.location,
             "planner": site.planner.model_copy(update={"budget_s": 3}),

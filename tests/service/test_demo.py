@@ -69,6 +69,7 @@ def test_the_installed_package_runs_the_demo(tmp_path, package):
     printed = run(
         *program, "demo", "--duration", 5, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}
     )
+    assert "under gridwarden/demo/" in printed
     assert "Status page: http://127.0.0.1:" in printed
     assert re.search(r"Plan: (optimal|feasible) in", printed)
     assert re.search(r"[1-9]\d* messages received", printed)
@@ -129,3 +130,4 @@ def test_a_history_without_pv_or_a_bad_broker_address_is_refused(tmp_path):
     result = gridwarden("demo", "--history", tmp_path / "load.csv")
     assert (result.exit_code, "start with 'pv'" in result.stderr) == (2, True)
     assert "HOST:PORT" in gridwarden("demo", "--mqtt", "localhost").stderr
+    assert gridwarden("demo", "--duration", "nan").exit_code == 2
