@@ -49,6 +49,8 @@ def test_the_commands_run(page, tmp_path):
 )
 def test_the_commands_that_need_a_site_have_real_options(page):
     for arguments, _ in calls(page, "console"):
+        if arguments == ["--help"]:
+            continue
         command = main
         while hasattr(command, "get_command"):
             command = command.get_command(None, arguments.pop(0))
