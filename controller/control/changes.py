@@ -57,7 +57,9 @@ def switching_events(site: Site, report: Report) -> Iterator[Event]:
         if wanted[name]:
             yield Event(now.at, "group_restored", f"{name} is back on.", name)
         else:
-            yield Event(now.at, "group_shed", told.get(f"group/{name}", f"{name} is shed."), name)
+            # Of a group that is dark already, the reasons tell only that.
+            why = told.get(f"group/{name}") if now.groups[name].supplied else None
+            yield Event(now.at, "group_shed", why or f"{name} is shed.", name)
 
 
 def rung_events(at: datetime, before: Rung | None, rung: Rung) -> Iterator[Event]:

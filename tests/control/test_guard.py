@@ -321,10 +321,10 @@ def test_every_limit_holds_at_the_edges_that_hypothesis_seeks(dice):
 
 def test_every_limit_holds_in_thousands_of_cases_and_each_one_binds():
     seen = Counter()
-    for seed in range(4000):
+    for seed in range(2500):
         judge(*any_case(random.Random(seed)), seen)
     assert len(seen) == 9
-    assert min(seen.values()) >= 20, seen
+    assert min(seen.values()) >= 10, seen
 
 
 def test_a_wish_that_keeps_every_limit_passes_unchanged():

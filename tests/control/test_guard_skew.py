@@ -117,3 +117,16 @@ def test_load_that_comes_and_goes_near_the_island_s_rating_sheds_nobody(slow_des
     desk.run_until(lambda _: not desk.flows.closed["workshop"], within_s=7)
     desk.run_for(10)
     assert desk.happened("group_shed") == ["workshop"]
+
+
+def test_a_group_with_no_meter_that_returns_in_an_outage_is_not_counted_twice(slow_desk):
+    groups = {"workshop": {"meter": None, "typical_kw": 5, "min_on_min": 0, "min_off_min": 0}}
+    desk = slow_desk(
+        station(groups=groups), energy_kwh=190, world=world(shop=30, workshop=25), rules_only=True
+    )
+    desk.run_for(5)
+    desk.cut_grid()
+    desk.run_for(20)
+    desk.world.demand_kw["shop"] = 10
+    desk.run_for(30)
+    assert (desk.happened("group_shed"), desk.flows.load_kw) == (["workshop"], 45)

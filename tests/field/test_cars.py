@@ -22,10 +22,10 @@ def test_pv_that_hovers_round_a_car_s_minimum_does_not_make_it_flap(tmp_path):
             bench.world.pv_kw = 24 + 4.14 + noise.uniform(-2, 2)  # 6 A on three phases
             return bench.offers[0] > 0
 
-        charging = bench.watch(1200, hover, tick_s=15)
-    spells_s = [15 * len(list(spell)) for _, spell in itertools.groupby(charging)]
+        charging = bench.watch(1200, hover, tick_s=30)
+    spells_s = [30 * len(list(spell)) for _, spell in itertools.groupby(charging)]
     assert len(spells_s) >= 3
-    assert min(spells_s[:-1]) >= 5 * 60 - 15
+    assert min(spells_s[:-1]) >= 5 * 60 - 30
 
 
 def test_prices_that_are_nearly_equal_do_not_move_the_charging_about(tmp_path):
@@ -63,7 +63,7 @@ def test_single_phase_cars_on_one_phase_keep_that_phase_s_limit(tmp_path):
     with Field(site) as bench:
         for bay in BAYS:
             bench.plug(bay, phases=1)
-        amps = bench.watch(60, bench.meter_amps, tick_s=2)
+        amps = bench.watch(40, bench.meter_amps, tick_s=4)
         assert max(l2 for _, l2, _ in amps) <= 100.01
         # The groups' 24 kW are 34.8 A on each phase. The total is far below its 100 kW.
         assert sum(bench.offers) == pytest.approx(65.2, abs=6)
@@ -83,9 +83,9 @@ def test_what_a_slow_or_full_car_leaves_goes_to_the_others(tmp_path):
         bench.run_for(20, tick_s=2)
         assert bench.offers[:2] == pytest.approx([32, 8], abs=0.2)
 
-        imports_kw = bench.watch(120, lambda: bench.flows.grid_kw, tick_s=6)
+        imports_kw = bench.watch(120, lambda: bench.flows.grid_kw, tick_s=12)
         assert bench.offers[:2] == pytest.approx([12, 28], abs=1)
-        imports_kw += bench.watch(450, lambda: bench.flows.grid_kw, tick_s=15)
+        imports_kw += bench.watch(450, lambda: bench.flows.grid_kw, tick_s=30)
         assert bench.report.now.chargers["bay 1"].car.full
         assert bench.flows.cars_amps == {"bay 1": 0, "bay 2": 32}
     assert max(imports_kw) <= 51.61

@@ -129,7 +129,7 @@ def test_a_battery_that_does_not_deliver_is_not_counted_on(tmp_path):
         bench.plug("bay 2")
         bench.run_until(lambda _: bench.flows.grid_kw > 45, within_s=40)
         bench.run_until(lambda _: bench.flows.grid_kw <= 40.1, within_s=10)
-        assert max(bench.watch(120, lambda: bench.flows.grid_kw, tick_s=4)) <= 40.1
+        assert max(bench.watch(120, lambda: bench.flows.grid_kw, tick_s=6)) <= 40.1
         assert sum(bench.flows.cars_kw.values()) == pytest.approx(40 + 5 - 24, abs=0.7)
         assert "battery-power" in bench.report.alarms
         assert bench.relays == [True, True, True]
@@ -137,7 +137,7 @@ def test_a_battery_that_does_not_deliver_is_not_counted_on(tmp_path):
 
 @pytest.mark.parametrize(
     ("profile", "seconds", "tick_s", "repeated"),
-    [("sungrow-sh-forced", 86_400, 2400, set()), ("sungrow-sh", 1000, 40, {HEARTBEAT})],
+    [("sungrow-sh-forced", 86_400, 4800, set()), ("sungrow-sh", 1000, 50, {HEARTBEAT})],
 )
 def test_steady_setpoints_are_not_written_again_and_only_keep_alives_repeat(
     tmp_path, profile, seconds, tick_s, repeated

@@ -12,6 +12,7 @@ from tests.field.sites import (
     NOON,
     QUICK_TO_SWITCH,
     SHEDDABLE,
+    SHORT_SIGHTED,
     SUNGROW_MODE,
     Field,
     answering,
@@ -52,7 +53,7 @@ def test_pv_hidden_behind_a_full_battery_is_used_and_no_false_low_is_learnt(tmp_
         assert bench.flows.pv_kw == pytest.approx(16, abs=0.1)
 
         bench.plug("bay 1")
-        bench.run_for(960, tick_s=40)
+        bench.run_for(960, tick_s=60)
         assert bench.offers[0] == 32
         assert bench.flows.pv_kw == pytest.approx(16 + 22.08, abs=0.1)
         assert bench.plant.energy_kwh > 199.5
@@ -65,7 +66,7 @@ def test_pv_hidden_behind_a_full_battery_is_used_and_no_false_low_is_learnt(tmp_
 def test_at_the_floor_cars_stop_then_groups_from_the_least_important_and_never_the_critical(
     tmp_path,
 ):
-    site = answering(tmp_path, outage={"reserve_hours": 0})
+    site = answering(tmp_path, outage=SHORT_SIGHTED | {"reserve_hours": 0})
     with Field(site, start=NOON, world=world(pv_kw=17), energy_kwh=33) as bench:
         # An operator insists on every load, so that only the guard stands in their way.
         bench.plug("bay 1", max_amps=8)

@@ -93,12 +93,20 @@ def test_a_clock_that_jumps_by_hours_or_years_causes_no_burst_stall_or_phantom(t
             bench.report.now.chargers["bay 1"].car.session,
         )
         switchings = len(bench.emulator.writes("relays"))
+        waits_s, wait_until = set(), bench.clock.wait_until
+
+        def noting(deadline, wake):
+            waits_s.add(deadline - bench.clock.monotonic())
+            wait_until(deadline, wake)
+
+        bench.clock.wait_until = noting
         for jump in (5 * HOUR, -56 * 8766 * HOUR, 70 * 8766 * HOUR, -14 * 8766 * HOUR - 7 * HOUR):
             attempts = len(bench.attempts)
             bench.clock.jump(jump)
-            assert len(bench.watch(60, lambda: None, tick_s=10)) == 6
+            bench.run_for(60, tick_s=15)
             assert 1 <= len(bench.attempts) - attempts <= 2
             assert bench.report.rung in ("optimal", "feasible")
+        assert waits_s == {1}
         bench.run_for(1)
         dark_min = (bench.clock.monotonic() - dark_since) / 60
         dic_min = {name: group.dic_min for name, group in bench.report.indicators.items()}

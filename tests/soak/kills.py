@@ -49,11 +49,15 @@ def kill_repeatedly(kills, seed, folder):
             stop.set()
             physics.join()
     frames = emulated.emulator.writes("board 0")
-    needless = sum(not grid.calls_for(frame) for frame in frames)
+    needless = [frame for frame in frames if not grid.calls_for(frame)]
+    for frame in needless:
+        tell(f"needless: {frame}")
     return [
         Figure("SIGKILLs", f"{kills}, with {len(grid.changes) - 1} changes of the grid"),
         *audit.figures(),
-        Figure("Needless switching", f"{needless} of {len(frames)} relay writes", not needless),
+        Figure(
+            "Needless switching", f"{len(needless)} of {len(frames)} relay writes", not needless
+        ),
     ]
 
 
@@ -62,11 +66,13 @@ def _write_site(folder):
     quick = "step_minutes = 0.1, horizon_hours = 0.05, budget_s = 2"
     path = write_site(folder, planner=quick, outage="grid_steady_s = 0, reconnect_gap_s = 5")
     text = path.read_text().replace("critical =", "min_on_min = 0\nmin_off_min = 0\ncritical =")
-    path.write_text(text.replace("typical_kw = 12", "typical_kw = 6\nmeter = 'g1 meter'") + METER)
+    # With a meter each, no plan has cause to shed the small group on a guess of its neighbours.
+    for name, unit in (("g1", 11), ("g2", 12)):
+        text = text.replace(f'name = "{name}"', f'name = "{name}"\nmeter = "{name}"')
+        text += f'\n[[devices]]\nname = "{name}"\nbus = "bus"\nunit = {unit}'
+        text += '\nprofile = "eastron-sdm630"'
+    path.write_text(text.replace("typical_kw = 12", "typical_kw = 6"))
     return path
-
-
-METER = '\n[[devices]]\nname = "g1 meter"\nbus = "bus"\nunit = 9\nprofile = "eastron-sdm630"'
 
 
 def _one_life(path, dice, grid, audit, early):

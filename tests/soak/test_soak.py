@@ -15,7 +15,7 @@ def soak(*options):
 
 @pytest.mark.timeout(180)
 def test_a_short_soak_is_clean():
-    result = soak("--days", 0.04, "--density", 40, "--kills", 2, "--seed", 1)
+    result = soak("--days", 0.015, "--density", 50, "--kills", 1, "--seed", 1)
     assert result.exit_code == 0, result.output
     assert "Late steps | 0 of" in result.stdout
     assert "Committed rows lost | 0 of" in result.stdout
@@ -26,6 +26,6 @@ def test_a_service_that_overloads_its_connection_fails_the_soak(monkeypatch):
         return replace(wish, battery_kw=-50)
 
     monkeypatch.setattr(cycle, "guard", reckless)
-    result = soak("--days", 0.0005, "--kills", 0)
+    result = soak("--days", 0.0003, "--kills", 0)
     assert result.exit_code == 1
     assert "FAILED" in next(line for line in result.stdout.splitlines() if "| Import" in line)

@@ -71,8 +71,10 @@ class Demand:
         for name, kw in self.kw.items():
             if name not in seen_kw:
                 self.kw[name] += fading * (expected_kw.get(name, kw) - kw)
+            elif switches[name].meter_kw is not None and tick.within(switches[name].age_s):
+                self.kw[name] = max(seen_kw[name], kw)  # its meter may not show it yet
             else:
-                self.kw[name] = max(seen_kw[name], kw if tick.within(switches[name].age_s) else 0)
+                self.kw[name] = seen_kw[name]
 
         self.other_kw = self._rest.value - self._sum_kw(self._unseen)
         if total is None:
