@@ -36,7 +36,7 @@ def kill_repeatedly(kills, seed, folder):
     world = World(
         demand_kw={"g0": 5, "g1": 6, "g2": 30}, visits=[Visit("bay", now, now + FOR_EVER, 1000)]
     )
-    emulated, stop = EmulatedSite(Plant(site, world, now, 55), keep_ports=True), threading.Event()
+    emulated, stop = EmulatedSite(Plant(site, world, now, 450), keep_ports=True), threading.Event()
     audit, grid = Audit(site.state_dir, folder / "copy"), Grid(emulated.plant)
     with emulated:
         physics = threading.Thread(target=emulated.run, args=[stop])
@@ -66,7 +66,8 @@ def _write_site(folder):
     quick = "step_minutes = 0.1, horizon_hours = 0.05, budget_s = 2"
     path = write_site(folder, planner=quick, outage="grid_steady_s = 0, reconnect_gap_s = 5")
     text = path.read_text().replace("critical =", "min_on_min = 0\nmin_off_min = 0\ncritical =")
-    # With a meter each, no plan has cause to shed the small group on a guess of its neighbours.
+    # With energy to spare and a meter on each group, no plan has cause to shed the small one.
+    text = text.replace("_kwh = 60", "_kwh = 600")
     for name, unit in (("g1", 11), ("g2", 12)):
         text = text.replace(f'name = "{name}"', f'name = "{name}"\nmeter = "{name}"')
         text += f'\n[[devices]]\nname = "{name}"\nbus = "bus"\nunit = {unit}'
