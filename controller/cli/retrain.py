@@ -7,6 +7,9 @@ import click
 
 from controller.cli._site import site_argument
 
+MOST_VALUES = 1_000_000
+"""A site with many groups learns from less than two years, to stay within a Pi's memory."""
+
 
 @click.command()
 @site_argument
@@ -23,12 +26,14 @@ def command(site_file: Path) -> None:
     from forecast.retraining import retrain
 
     site = read_site(site_file)
+    names = learnt_series(site)
+    most = min(tables.MOST_ROWS["records"], MOST_VALUES // len(names))
     with reading(site.state_dir) as db:
-        records = tables.latest_records(db, tables.MOST_ROWS["records"])
+        records = tables.latest_records(db, most)
     if not records:
         click.echo("There is no history to learn from yet.")
         return
-    series = series_of(records, learnt_series(site), tables.MOST_ROWS["records"])
+    series = series_of(records, names, most)
     for name, verdict in retrain(series, site.location.place, site.model_dir).verdicts.items():
         line = f"{name}: {'new model' if verdict.swapped else 'unchanged'} ({verdict.reason})"
         if (new_kw := verdict.challenger_rmse_kw) is not None:

@@ -68,5 +68,6 @@ def _shifted(request: Request) -> Plan | None:
     previous = request.previous
     if previous is None or previous.problem.islanded != request.now.islanded:
         return None
-    step = previous.index(request.start)
+    # A plan for an event starts between boundaries, so the nearest step is the one that matches.
+    step = previous.index(request.start + previous.step / 2)
     return None if step is None else previous.plan.shifted(step)

@@ -9,7 +9,7 @@ from controller.control.planner.cars import chargers_of
 from controller.control.planner.outlook import Outlook
 from controller.control.planner.ratings import shared
 from controller.control.planner.request import Request
-from controller.control.planner.scenarios import demand_kw, scenarios_of
+from controller.control.planner.scenarios import demand_kw, pv_kw, scenarios_of
 from controller.control.planner.storage import battery_of
 from controller.control.recorder import IMPORT, load_series, mean_kw
 from controller.planning.problem import (
@@ -74,13 +74,12 @@ class ProblemBuilder:
         )
 
     def _pv(self, pv: SitePv) -> Pv:
-        assert self._outlook.pv
         settings = shared(pv, Pv)
         steered = self._site.profile_of(pv.device).writable & {"export_limit_kw", "pv_limit_pct"}
         if not steered and pv.curtailment != "none":
             # In an outage the inverter that forms the grid turns PV down by itself.
             settings["curtailment"] = "continuous" if self._now.islanded else "none"
-        return Pv(**settings, available_kw=self._outlook.planned(self._outlook.pv.mean))
+        return Pv(**settings, available_kw=pv_kw(self._site, self._now.islanded, self._outlook))
 
     def _group(self, group: SiteGroup) -> Group:
         name, request = group.name, self._request

@@ -12,8 +12,10 @@ from controller.planning.problem import Scenario
 from controller.site.site import Site
 from forecast.forecaster import Forecast
 
-BUSY_DEMAND, BRIGHT_PV = 0.5, 0.8
-"""How far each lies from the mean towards p90."""
+BUSY_DEMAND, BUSY_PV, BRIGHT_PV = 0.7, -0.1, 0.9
+"""How far each lies from the mean towards p90, or if negative towards p10."""
+BUSY = 0.55
+"""The busy future's weight. At one half the two would often tie."""
 DULL, LIKELY, BRIGHT = 0.3, 0.4, 0.3
 """Swanson's weights for p10, the middle and p90."""
 
@@ -23,14 +25,19 @@ def demand_kw(site: Site, islanded: bool, outlook: Outlook, name: str) -> tuple[
     return _leaning(outlook, outlook.demand[name], BUSY_DEMAND * _hedges(site, islanded))
 
 
+def pv_kw(site: Site, islanded: bool, outlook: Outlook) -> tuple[float, ...]:
+    """The available PV in the future that the plan shows."""
+    return _leaning(outlook, outlook.pv, BUSY_PV * _hedges(site, islanded)) if outlook.pv else ()
+
+
 def scenarios_of(site: Site, islanded: bool, outlook: Outlook) -> tuple[Scenario, ...]:
     def scenario(weight: float, pv: float, demand: float) -> Scenario:
         demands = {g.name: _leaning(outlook, outlook.demand[g.name], demand) for g in site.groups}
-        pv_kw = _leaning(outlook, outlook.pv, pv) if outlook.pv else None
-        return Scenario(weight=weight, pv_available_kw=pv_kw, demand_kw=demands)
+        sun_kw = _leaning(outlook, outlook.pv, pv) if outlook.pv else None
+        return Scenario(weight=weight, pv_available_kw=sun_kw, demand_kw=demands)
 
     if _hedges(site, islanded):
-        return Scenario(), scenario(1, pv=BRIGHT_PV, demand=0)
+        return Scenario(weight=BUSY), scenario(1 - BUSY, pv=BRIGHT_PV, demand=0)
     if site.planner.scenarios and not islanded:
         dull, bright = scenario(DULL, pv=-1, demand=1), scenario(BRIGHT, pv=1, demand=-1)
         return Scenario(weight=LIKELY), dull, bright

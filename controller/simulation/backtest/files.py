@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from controller.site.price_file import read_market
 from controller.site.site import Site
 from controller.studies.sessions import Session, read_sessions
 from forecast.history import History, ReadOptions, read_history
@@ -28,8 +29,9 @@ class Reader:
             if history.prices():
                 self.notes.append("The history's prices are unused: there is no [tariff.market].")
             return None
-        if path is None and market and not history.prices():
-            path = market.file
+        if path is None and market and market.file and not history.prices():
+            own = market.model_copy(update={"column": column or market.column})
+            return read_market(own, site.location.timezone)
         if path:
             with self._with_unit("--prices-unit", unit) as options:
                 history = read_history(path, options)
