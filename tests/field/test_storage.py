@@ -100,7 +100,7 @@ def test_quiet_cycles_write_nothing_and_an_event_is_committed_at_once(tmp_path, 
 
         assert commits_in(6, tick_s=1) >= 1
         assert commits_in(30, tick_s=3) == 0
-        assert commits_in(1800, tick_s=100) <= 4  # two plans and two records
+        assert commits_in(1800, tick_s=60) <= 4  # two plans and two records
 
         bench.cut_grid()
         assert commits_in(2, tick_s=1) >= 1
