@@ -87,6 +87,7 @@ def test_a_generator_behind_a_transfer_switch_runs_only_in_the_outage():
 def least_cost(prices, load_kw, pv_kw, start_kwh, end_kwh):
     """The same day as a plain hourly program in HiGHS."""
     lp = highspy.Highs()
+    lp.setOptionValue("threads", 1)  # as elsewhere: HiGHS fixes the number once for a process
     lp.silent()
     energy, cost = start_kwh, 0
     for price, load, pv in zip(prices, load_kw, pv_kw, strict=True):

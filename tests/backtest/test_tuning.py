@@ -17,8 +17,9 @@ def test_a_battery_is_planned_for_a_busy_and_a_bright_future_that_share_the_pres
     busy, bright = planned.problem.futures
     shop, pv = planned.demand_forecasts["shop"], planned.pv_forecast
     assert planned.plan.scenario == 0
-    assert busy.groups[1].demand_kw[5] == pytest.approx((shop.mean[5] + shop.p90[5]) / 2, abs=0.01)
-    assert pv.mean[5] == busy.pv.available_kw[5] < bright.pv.available_kw[5] < pv.p90[5]
+    busy_kw = 0.3 * shop.mean[5] + 0.7 * shop.p90[5]
+    assert busy.groups[1].demand_kw[5] == pytest.approx(busy_kw, abs=0.01)
+    assert pv.p10[5] < busy.pv.available_kw[5] < pv.mean[5] < bright.pv.available_kw[5] < pv.p90[5]
     assert busy.pv.available_kw[0] == bright.pv.available_kw[0] == 40
 
 

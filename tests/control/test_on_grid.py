@@ -76,7 +76,10 @@ def test_a_cloud_cuts_the_planned_charge_before_it_causes_an_import():
 
 
 def test_pv_that_the_export_limit_holds_back_goes_to_the_battery():
-    desk = Desk(station(), start=NOON - timedelta(hours=2), energy_kwh=100, world=sunny(60))
+    # Selling pays better now than later, so the plan leaves the battery idle.
+    morning = {"peak": {"start": "10:00", "end": "11:00", "buy_price": 0.55, "sell_price": 0.35}}
+    site = station(tariff={"periods": morning})
+    desk = Desk(site, start=NOON - timedelta(hours=2), energy_kwh=100, world=sunny(60))
     desk.run_for(60)
     assert desk.flows.grid_kw < -10
     desk.world.pv_kw = 125

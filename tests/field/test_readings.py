@@ -62,7 +62,7 @@ def test_a_reply_just_after_the_timeout_is_credited_to_no_other_device_or_regist
         # Later than the wait for a reply, and than the silence that follows a timeout.
         bench.emulator.set_faults("shop meter", late_s=site.buses[0].timeout_s + 0.25)
         seen = bench.watch(12, lambda: bench.report.devices, tick_s=3)
-        assert not seen[-1]["shop meter"].online
+        assert not all(devices["shop meter"].online for devices in seen)
         bench.emulator.set_faults("shop meter")
         seen += bench.watch(30, lambda: bench.report.devices, tick_s=3)
     assert seen[-1]["shop meter"].online

@@ -138,7 +138,7 @@ HOURLY = {"start": START, "step_minutes": 60}
     [
         ("replan", {"sent_at": START - HOUR}, "is stale"),
         ("replan", {"sent_at": START + HOUR}, "from the future"),
-        ("replan", {"sent_at": "2026-03-10T04:00:00"}, "timezone"),
+        ("replan", {"sent_at": "2026-03-10T04:00:00"}, "UTC offset"),
         ("replan", {"sent_at": "0001-01-01T00:00:00+10:00"}, "year 1"),
         ("replan", {"retained": True}, "retained"),
         ("replan", {"version": 2}, "version"),

@@ -14,6 +14,8 @@ from controller.site.site import KILL_GRACE_S, Site
 
 SOLVER = "controller.planning.solve:solve"
 START_LIMIT_S = 120
+RENEW_AFTER = 500
+"""Plans. A new process returns whatever memory the solver's heap has crept up to."""
 WORTH_WAITING_S = 0.5
 """A request that is no longer wanted gets this long to end, since a new process costs more."""
 
@@ -46,7 +48,7 @@ class PlannerProcess:
 
     def submit(self, request: Request) -> None:
         with self._changed:
-            if self._request and self._worker and self._worker.ready:
+            if self._request and self._worker and self._worker.answers:
                 self._worker.kill_in(WORTH_WAITING_S)
             self._request, self._attempt = request, None
             self._changed.notify_all()
@@ -79,7 +81,7 @@ class PlannerProcess:
 
     def _ready_worker(self) -> "_Worker | None":
         """Started ahead of the next request, which then gets its whole budget."""
-        if self._worker and self._worker.alive:
+        if self._worker and self._worker.alive and self._worker.answers < RENEW_AFTER:
             return self._worker
         if self._worker:
             self._worker.close()
@@ -119,7 +121,7 @@ class PlannerProcess:
 
 class _Worker:
     def __init__(self) -> None:
-        self.ready = False
+        self.answers = 0
         self._timers: list[threading.Timer] = []
         self._connection, theirs = Pipe()
         environment = os.environ | {
@@ -159,7 +161,7 @@ class _Worker:
             raise
         finally:
             self._cancel_kills()
-        self.ready = True
+        self.answers += 1
         return answer
 
     def kill_in(self, seconds: float) -> None:
