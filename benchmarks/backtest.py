@@ -23,7 +23,7 @@ from controller.studies.workers import gather, workers
 from forecast.forecaster import Forecaster
 from forecast.history import read_history
 
-# Each starts on its month's second Monday. The first set took no part in tuning.
+# Each starts on its month's second Monday.
 WEEKS = {
     "target": ("2019-01-14", "2019-04-08", "2019-07-08", "2019-10-14"),
     "other": ("2019-02-11", "2019-05-13", "2019-08-12", "2019-11-11"),
