@@ -1,5 +1,6 @@
 """The cycle, with the real forecaster and solver, on the grid."""
 
+import itertools
 from datetime import timedelta
 
 import numpy as np
@@ -165,3 +166,25 @@ def test_a_dc_coupled_site_keeps_its_inverter_s_rating():
     assert desk.flows.grid_kw == pytest.approx(24 - 40, abs=1.5)
     assert desk.flows.pv_kw == pytest.approx(80, abs=1.5)
     assert desk.report.now.groups["clinic"].demand_kw == pytest.approx(5, abs=0.01)
+
+
+def test_a_synchronised_generator_keeps_its_high_regime_rule(tmp_path):
+    (tmp_path / "hydro.toml").write_text(
+        'version = 1\ntitle = "Hydro"\nrole = "genset"\nserial = "9600 8N1"\n'
+        "[points]\nrunning = { at = 0, on = 1, off = 0 }\npower_kw = { at = 1, scale = 0.1 }\n"
+        "[commands.run]\nset = { at = 2 }\nrelease = { at = 2, raw = 0 }\n"
+        "[commands.output_kw]\nset = { at = 3, scale = 0.1 }\n"
+    )
+    hydro = {"name": "hydro", "device": "hydro", "connection": "synchroniser", "max_kw": 20}
+    hydro |= {"follows_load": False, "high_share": 0.5, "max_consecutive_high": 1}
+    site = station(
+        profiles_dir=tmp_path,
+        generators=[hydro],
+        devices={"hydro": {"bus": "rs485", "unit": 20, "profile": "hydro"}},
+    )
+    desk = Desk(site)
+    desk.run_for(6 * 900 + 60, tick_s=60)
+    high = [record.values["generators_kw"] > 11 for record in desk.records]
+    # The water is free, so it runs as high as it may: every other step.
+    assert sum(high) == 3
+    assert not any(first and second for first, second in itertools.pairwise(high))

@@ -11,6 +11,7 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from controller.site.mqtt import MqttSettings
 from controller.telemetry.home_assistant.discovery import Discovery
 from controller.telemetry.messages import TOPICS
+from tests.support.cli import gridwarden
 from tests.support.mosquitto import eventually
 from tests.support.station import station
 from tests.telemetry.wired import Operated, Wired, retained_after, site_at
@@ -164,3 +165,16 @@ def test_it_can_be_switched_off(broker, listener, tmp_path):
         listener.wait_status("online")
     listener.wait_status("offline")
     assert not listener.all(CONFIG)
+
+
+def test_the_demo_announces_itself_with_live_values_in_its_first_seconds(broker, listener):
+    assert (
+        gridwarden("demo", "--duration", 2, "--mqtt", f"{broker.host}:{broker.port}").exit_code == 0
+    )
+    config = listener.wait("device/gridwarden_demo/config")
+    values = [
+        JINJA.from_string(entity["value_template"]).render(value_json=heard[0])
+        for entity in config["components"].values()
+        if (heard := listener.all(entity.get("state_topic", "/none").partition("/")[2]))
+    ]
+    assert sum(value not in ("", "None") for value in values) >= 15
