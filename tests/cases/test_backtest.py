@@ -15,6 +15,6 @@ def test_the_controller_makes_most_of_the_possible_saving_and_never_loses(shared
     for figures in (outcome.figures for outcome in outcomes):
         assert figures.foresight.cost < figures.controller.cost < figures.plain.cost
     total = Backtest(outcomes, ()).total
-    assert total.share >= 0.65
+    assert total.share >= 0.75
     assert total.controller.cars_missed_kwh < 0.01 * total.plain.cars_kwh
     assert total.controller.failed_plans == 0

@@ -1,9 +1,11 @@
 """The futures that a plan on the grid has to do well in.
 
 A plan for the mean alone sells or buys down to the last kWh that the forecast allows, and then
-pays the gap between buy and sell price for every error. So a battery is planned for two futures,
-which pull opposite ways: a busy one, which the plan shows, and a bright one.
+pays the gap between buy and sell price for every error. So a battery is planned for three futures
+that pull different ways: a busy one, which the plan shows, a bright one and a dull one.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,22 +14,30 @@ from controller.planning.problem import Scenario
 from controller.site.site import Site
 from forecast.forecaster import Forecast
 
-BUSY_DEMAND, BUSY_PV, BRIGHT_PV = 0.7, -0.1, 0.9
-"""How far each lies from the mean towards p90, or if negative towards p10."""
-BUSY = 0.55
-"""The busy future's weight. At one half the two would often tie."""
-DULL, LIKELY, BRIGHT = 0.3, 0.4, 0.3
-"""Swanson's weights for p10, the middle and p90."""
+
+class Future(NamedTuple):
+    """`pv` and `demand` run from p10 at -1, through the mean, to p90 at 1."""
+
+    weight: float
+    pv: float
+    demand: float
+
+
+MEAN = (Future(1, 0, 0),)
+HEDGED = (Future(0.42, 0.2, 0.6), Future(0.42, 0.9, -0.1), Future(0.16, -0.9, 0.3))
+"""Busy, bright and dull, as tuned in backtests."""
+QUANTILES = (Future(0.4, 0, 0), Future(0.3, -1, 1), Future(0.3, 1, -1))
+"""With Swanson's weights for the middle, p10 and p90."""
 
 
 def demand_kw(site: Site, islanded: bool, outlook: Outlook, name: str) -> tuple[float, ...]:
     """A group's demand in the future that the plan shows."""
-    return _leaning(outlook, outlook.demand[name], BUSY_DEMAND * _hedges(site, islanded))
+    return _leaning(outlook, outlook.demand[name], _futures(site, islanded)[0].demand)
 
 
 def pv_kw(site: Site, islanded: bool, outlook: Outlook) -> tuple[float, ...]:
     """The available PV in the future that the plan shows."""
-    return _leaning(outlook, outlook.pv, BUSY_PV * _hedges(site, islanded)) if outlook.pv else ()
+    return _leaning(outlook, outlook.pv, _futures(site, islanded)[0].pv) if outlook.pv else ()
 
 
 def scenarios_of(site: Site, islanded: bool, outlook: Outlook) -> tuple[Scenario, ...]:
@@ -36,20 +46,20 @@ def scenarios_of(site: Site, islanded: bool, outlook: Outlook) -> tuple[Scenario
         sun_kw = _leaning(outlook, outlook.pv, pv) if outlook.pv else None
         return Scenario(weight=weight, pv_available_kw=sun_kw, demand_kw=demands)
 
-    if _hedges(site, islanded):
-        return Scenario(weight=BUSY), scenario(1 - BUSY, pv=BRIGHT_PV, demand=0)
-    if site.planner.scenarios and not islanded:
-        dull, bright = scenario(DULL, pv=-1, demand=1), scenario(BRIGHT, pv=1, demand=-1)
-        return Scenario(weight=LIKELY), dull, bright
-    return ()
+    shown, *others = _futures(site, islanded)
+    return (Scenario(weight=shown.weight), *(scenario(*f) for f in others)) if others else ()
 
 
-def _hedges(site: Site, islanded: bool) -> bool:
-    return site.battery is not None and not islanded and not site.planner.scenarios
+def _futures(site: Site, islanded: bool) -> tuple[Future, ...]:
+    """The first is the problem's own, which the plan shows."""
+    if islanded:
+        return MEAN
+    if site.planner.scenarios:
+        return QUANTILES
+    return HEDGED if site.battery else MEAN
 
 
 def _leaning(outlook: Outlook, forecast: Forecast, lean: float) -> tuple[float, ...]:
-    """From p10 at a lean of -1, through the mean, to p90 at 1."""
     share = np.full(len(forecast.mean), abs(lean))
     share[0] = 0  # the first step is all but measured, so it is the same in every future
     quantile = forecast.p90 if lean > 0 else forecast.p10
