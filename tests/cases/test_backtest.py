@@ -9,7 +9,7 @@ from forecast.forecaster import Forecaster
 
 @pytest.mark.timeout(1800)
 def test_the_controller_makes_most_of_the_possible_saving_and_never_loses(shared):
-    """A guard against getting worse. The aim is 80 %, which docs/backtest.md reports as missed."""
+    """A quick, coarse guard against getting worse; the benchmark measures the aim of 80 %."""
     cases = weeks(shared / "data", quick=True).cases
     outcomes = [compare(case, Forecaster(case.site.location.place)) for case in cases]
     for figures in (outcome.figures for outcome in outcomes):
