@@ -3,7 +3,7 @@
 from userinput.documents import parse_json, parse_toml
 from userinput.errors import InputError, Location, Mistake, Mistakes, suggest
 from userinput.schema import Schema, validate
-from userinput.text import decode, read_bytes, read_text, spreadsheet_safe
+from userinput.text import decode, read_bytes, read_text, spreadsheet_safe, terminal_safe
 
 __all__ = [
     "InputError",
@@ -18,5 +18,6 @@ __all__ = [
     "read_text",
     "spreadsheet_safe",
     "suggest",
+    "terminal_safe",
     "validate",
 ]

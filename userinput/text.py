@@ -55,6 +55,11 @@ def spreadsheet_safe(text: str) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
+def terminal_safe(text: str) -> str:
+    """A name must not be able to send the terminal commands."""
+    return text if text.isprintable() else repr(text)[1:-1]
+
+
 def _unicode_encoding(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):

@@ -46,7 +46,7 @@ class Books:
         if interruptions or self.interrupted or minute != self._minute:
             self.indicators = {g.name: self._ledger.indicators(g.name, now.at) for g in site.groups}
         if minute != self._minute:
-            sent = now.overrides.prices.value.series() if now.overrides.prices else None
+            sent = now.overrides.market
             prices = site.tariff.prices(site.location.zone, minute, MINUTE, 1, sent, market)
             self._prices = {"buy_price": float(prices.buy[0]), "sell_price": float(prices.sell[0])}
         if record or not self.mean_kw:

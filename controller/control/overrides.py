@@ -60,6 +60,10 @@ class Overrides(Schema):
     pv_forecast: TimedCurve | None = None
     """In kW; it goes before our own forecast."""
 
+    @property
+    def market(self) -> Series | None:
+        return self.prices.value.series() if self.prices else None
+
     def at(self, now: datetime, sessions: set[str]) -> Self:
         """Without what has expired, or belongs to a session that is over."""
         update: dict[str, object] = {

@@ -35,7 +35,7 @@ def attempt_plan(site: Site, forecaster: Forecaster, solve: Solver, request: Req
         return outcome(failure="the battery's state of charge is unknown")
     forecaster.refresh()
     outlook = look_ahead(site, forecaster, request)
-    sent = now.overrides.prices.value.series() if now.overrides.prices else None
+    sent = now.overrides.market
     prices = site.tariff.prices(
         site.location.zone, request.start, horizon.step, horizon.steps, sent, request.market
     )

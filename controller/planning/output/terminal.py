@@ -3,6 +3,7 @@
 from controller.planning.output import tables
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
+from userinput import terminal_safe
 
 
 def as_text(problem: Problem, plan: Plan) -> str:
@@ -10,18 +11,13 @@ def as_text(problem: Problem, plan: Plan) -> str:
     shown = (tables.steps(problem, plan), tables.groups(problem, plan), tables.costs(plan))
     blocks = [_aligned(table) for table in shown if table.rows]
     summary = [", ".join(f"{name} {value}" for name, value in tables.headline(plan).items())]
-    summary += [f"Warning: {_printable(warning)}" for warning in plan.warnings]
+    summary += [f"Warning: {terminal_safe(warning)}" for warning in plan.warnings]
     return "\n\n".join([*blocks, "\n".join(summary)])
 
 
 def _aligned(table: tables.Table) -> str:
-    rows = [list(map(_printable, row)) for row in (table.header, *table.rows)]
+    rows = [list(map(terminal_safe, row)) for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     sides = ["<" if k == 0 or name == "shed" else ">" for k, name in enumerate(table.header)]
     layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
     return "\n".join(layout.format(*row).rstrip() for row in rows)
-
-
-def _printable(text: str) -> str:
-    """A name must not be able to send the terminal commands."""
-    return text if text.isprintable() else repr(text)[1:-1]

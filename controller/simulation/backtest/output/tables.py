@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.simulation.backtest.accounts import Figures
 from controller.simulation.backtest.runs import Backtest, Comparison
+from userinput import terminal_safe
 
 RUNS = ("Plain rule", "Controller", "Perfect foresight")
 
@@ -99,8 +100,8 @@ def verdict(backtest: Backtest) -> str:
 def as_text(backtest: Backtest) -> str:
     """The verdict comes last, where it stays in view."""
     tables = by_run(backtest), by_period(backtest)
-    blocks = ["\n".join(map(_printable, backtest.notes)), *map(_aligned, tables)]
-    return "\n\n".join([*blocks, _printable(verdict(backtest))])
+    blocks = ["\n".join(map(terminal_safe, backtest.notes)), *map(_aligned, tables)]
+    return "\n\n".join([*blocks, terminal_safe(verdict(backtest))])
 
 
 def currency(backtest: Backtest) -> str:
@@ -116,12 +117,8 @@ def number(value: float | None, digits: int) -> str:
 
 
 def _aligned(table: Table) -> str:
-    rows = [list(map(_printable, row)) for row in (table.header, *table.rows)]
+    rows = [list(map(terminal_safe, row)) for row in (table.header, *table.rows)]
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return "\n".join(
         "  ".join([label.ljust(first), *map(str.rjust, cells, widths)]) for label, *cells in rows
     )
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else repr(text)[1:-1]
