@@ -75,6 +75,12 @@ class GeneratorState:
     age_s: float
     high_s: float
     """How long it has been in its high regime."""
+    trouble: str | None = None
+    """Why it cannot be counted on, such as "is out of fuel"."""
+
+    @property
+    def available(self) -> bool:
+        return self.reachable and not self.trouble
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from controller.planning.ratings import (
     GridRating,
     GroupRating,
     Name,
+    Phase,
     Positive,
     PvRating,
     Share,
@@ -72,6 +73,8 @@ class SiteGroup(GroupRating):
     """Its mean demand, until there is history. Groups with no meter share the rest by it."""
     meter: Name | None = None
     relay: Relay | None = None
+    phase: Phase | None = None
+    """The one phase that it hangs on. Without it, its meter tells, or it is taken to be even."""
     min_on_min: Amount = 15
     min_off_min: Amount = 15
 
@@ -113,6 +116,10 @@ class SiteGenerator(GeneratorRating):
     device: Name
     connection: Literal["transfer-switch", "synchroniser"] = "transfer-switch"
     follows_load: StrictBool = True
+    start_s: Annotated[float, Field(ge=5, le=3600)] = 90
+    """A start that takes longer has failed."""
+    min_fuel_pct: Annotated[float, Field(ge=0, le=100)] = 2
+    """At or below this it is not run: a diesel that runs dry must be bled."""
 
 
 class SiteCustomer(Schema):

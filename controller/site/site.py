@@ -115,6 +115,11 @@ class OutagePlanning(Horizon):
     """The grid counts as back once it has been there this long."""
     reconnect_gap_s: Annotated[float, Field(ge=5, le=3600)] = 10
     """The time between one group's return and the next."""
+    max_phase_kw: Positive | None = None
+    """What the island's source can give on one phase."""
+    overload_ratio: Annotated[float, Field(ge=1, le=10)] = 2
+    overload_s: Annotated[float, Field(ge=0, le=600)] = 5
+    """The source bears `overload_ratio` times its rating for this long."""
 
 
 class Site(Schema):
