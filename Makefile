@@ -6,7 +6,7 @@ PYTEST := $(BIN)/python -m pytest
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: install demo test test-cases test-timing test-arm soak bench lint clean install-system install-files
+.PHONY: install demo test test-cases test-timing test-arm test-rig soak bench lint clean install-system install-files
 
 install: .venv/.demo
 
@@ -25,6 +25,10 @@ test-timing: .venv/.dev
 
 test-arm: .venv/.dev
 	tests/arm.sh $(BIN)/python tests/timing tests/service/test_end_to_end.py
+
+# In real time, so not in CI. RIG takes options: RIG='start-up night-trip --seeds 1 --keep /tmp/rig'
+test-rig: .venv/.dev
+	SHARED=$(SHARED) $(BIN)/python -m tests.rig $(RIG)
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.soak
