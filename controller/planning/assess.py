@@ -14,6 +14,7 @@ from controller.planning.objective import (
     PARTS,
     Penalties,
     Wish,
+    full_supply,
     hold_kwh,
     parts_of,
     penalties,
@@ -144,6 +145,9 @@ class _Account:
             )
             self.miss(Wish.RESERVE, final - energy[-1], warning)
         if not self.problem.live_grid:
+            dip_kwh = float((self.problem.kept_kwh - energy).max())
+            warning = f"The battery falls {dip_kwh:.4g} kWh below its reserve for the outage."
+            self.miss(Wish.RESERVE, dip_kwh, warning)
             return
         reserve, lowest = battery.reserve_kwh, energy.min()
         warning = f"The battery is down to {lowest:.4g} kWh, below its {reserve:.4g} kWh reserve."
@@ -159,11 +163,7 @@ class _Account:
         self.pay("unserved", group.unserved_cost_per_kwh, self.kwh(plan.unserved_kw))
         shed, demand = np.array(plan.shed), np.array(group.demand_kw)
         if not group.switchable:
-            lacking_kw = plan.unserved_kw - shed * demand
-            warning = (
-                f"{self.kwh(lacking_kw):.4g} kWh of the demand of {group.name} cannot be served."
-            )
-            self.miss(Wish.CRITICAL, self.kwh(lacking_kw * urgency(self.steps)), warning)
+            self.firm_load(group.name, plan.unserved_kw - shed * demand)
         elif shed.any():
             self.minimum_time(
                 group.name,
@@ -188,6 +188,10 @@ class _Account:
             self.costs["compensation"] += owed.weighted(rules)
             paid = owed.paid
         return plan.model_copy(update={**vars(indicators), "compensation": _tidy(paid)})
+
+    def firm_load(self, name: str, lacking_kw: Array) -> None:
+        warning = f"{self.kwh(lacking_kw):.4g} kWh of the demand of {name} cannot be served."
+        self.miss(Wish.CRITICAL, self.kwh(lacking_kw * urgency(self.steps)), warning)
 
     def minimum_time(self, name: str, on: Mask, held: Array, first_steps: int, kw: float) -> None:
         cut_steps = float((held + (np.arange(self.steps) < first_steps) - on).clip(0).sum())
@@ -223,18 +227,20 @@ class _Account:
     def customer(self, customer: Customer) -> None:
         served = np.array(self.schedule.customers[customer.name].served_kw)
         self.pay("payments", customer.payment_per_kwh, -self.kwh(served))
+        short_kwh = self.kwh(customer.demand_kw - served)
+        unserved = f"{short_kwh:.4g} kWh of the demand of {customer.name} is not served"
+        if customer.firm:
+            self.firm_load(customer.name, customer.demand_kw - served)
+        elif customer.in_full:
+            self.miss(full_supply(self.problem), short_kwh, f"{unserved}.")
         if lacking := [self.kwh((kw - served).clip(0)) for kw in customer.minimums_kw]:
             warning = f"{customer.name} gets {max(lacking):.4g} kWh less than its minimum."
             self.miss(Wish.SHARE, sum(lacking), warning)
         if customer.unserved_ev_per_kwh is not None:
-            short_kwh, weight = (
-                self.kwh(customer.demand_kw - served),
-                self.problem.weights.unserved_ev,
-            )
+            weight = self.problem.weights.unserved_ev
             self.pay("unserved_ev", customer.unserved_ev_per_kwh, short_kwh)
             why = ", since the weight of unserved EV energy is 0" if weight == 0 else ""
-            warning = f"{short_kwh:.4g} kWh of the demand of {customer.name} is not served{why}."
-            self.miss(Wish.CAR, short_kwh, warning, weight is None)
+            self.miss(Wish.CAR, short_kwh, f"{unserved}{why}.", weight is None)
 
     def car(self, visit: Visit) -> None:
         prices, kwh = self.prices.cars[visit.name], self.flows.car_kw[visit.name] * self.hours

@@ -23,7 +23,7 @@ MAX_ENTRIES = dict.fromkeys(_NAMED, MAX_ASSETS) | {"scenarios": 100}
 
 def all_series(problem: Problem) -> Iterator[tuple[Location, tuple[float, ...]]]:
     """Those that have one value a step."""
-    for key in ("grid", "pv"):
+    for key in ("grid", "pv", "battery"):
         if table := getattr(problem, key):
             yield from _series_of(table, (key,))
     for key in ("groups", "customers", "scenarios"):

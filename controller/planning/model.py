@@ -137,7 +137,9 @@ def add_dispatch(
 
 
 def _grid_suffices(problem: Problem) -> bool:
-    grid, demand_kw = problem.live_grid, np.sum([g.demand_kw for g in problem.groups], axis=0)
+    demands_kw = [g.demand_kw for g in problem.groups]
+    demands_kw += [customer.demand_kw for customer in problem.firm_customers]
+    grid, demand_kw = problem.live_grid, np.sum(demands_kw, axis=0)
     return grid is not None and bool(np.all(demand_kw <= grid.import_limit_kw))
 
 

@@ -20,6 +20,7 @@ PARTS = ("cost", "emissions", "unserved_ev", "steering", "penalties")
 
 _PRIORITY_SPREAD = 4  # above 3, so that a single-phase car can outrank a three-phase one
 _LOWEST_PRICE = 0.01
+_CUSTOMER_OVER_CAR = 1.2
 
 
 class Wish(Enum):
@@ -43,6 +44,8 @@ class Wish(Enum):
     """kWh of uncontrollable PV that nothing absorbs."""
     RECHARGE = auto()
     """The mean kWh by which the battery is below its reserve."""
+    CUSTOMER = auto()
+    """kWh that a customer served in full lacks in an outage: below groups, and above cars."""
 
 
 RANKED = tuple(Wish)[:6]
@@ -91,6 +94,14 @@ def urgency(steps: int) -> Array:
     return 1.1 - 0.1 * np.arange(steps) / steps
 
 
+def full_supply(problem: Problem) -> Wish:
+    """The wish of a customer that is served in full.
+
+    In an outage the groups' supply is a cost, which any ranked wish would outweigh.
+    """
+    return Wish.SHARE if problem.live_grid else Wish.CUSTOMER
+
+
 def hold_kwh(kw: float, problem: Problem) -> float:
     """What one step cut from a minimum time counts as."""
     return max(kw * problem.step_hours, 1)
@@ -105,10 +116,16 @@ def penalties(problem: Problem) -> Penalties:
         efficiency *= battery.charge_efficiency * battery.discharge_efficiency
     ratio = 2 / max(efficiency, 0.25)
     base = 5 * ratio * dearest
-    car = base if problem.live_grid else min(base, *map(_below_groups, problem.futures))
+    car = base
+    if not problem.live_grid:
+        start_kw = max((v.least_amps * v.kw_per_amp for v in visits(problem)), default=0)
+        car = min(base, *(_below_groups(future, start_kw) for future in problem.futures))
     lowest_ranked = max(base, ratio * car * _PRIORITY_SPREAD)
     prices = {wish: lowest_ranked * ratio**k for k, wish in enumerate(reversed(RANKED))}
     prices |= {Wish.CAR: car, Wish.SPILL: base, Wish.RECHARGE: base}
+    prices[Wish.CUSTOMER] = (
+        min(base, _below_groups(problem)) * _PRIORITY_SPREAD * _CUSTOMER_OVER_CAR
+    )
     return Penalties(prices, _car_prices(problem, energy_price if problem.live_grid else car / 10))
 
 
@@ -143,9 +160,8 @@ def _other_prices(problem: Problem) -> float:
     return problem.weights.cost * money + (problem.weights.unserved_ev or 0) * counts_as
 
 
-def _below_groups(problem: Problem) -> float:
-    """A price for cars too low to shed a group for, even where that would let a car start."""
-    start_kw = max((v.least_amps * v.kw_per_amp for v in visits(problem)), default=0)
+def _below_groups(problem: Problem, start_kw: float = 0) -> float:
+    """A price too low to shed a group for, even where that would let a load of `start_kw` start."""
     worth = (
         group.unserved_cost_per_kwh * min([start_kw, *filter(None, group.demand_kw)]) / start_kw
         if start_kw

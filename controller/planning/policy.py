@@ -126,8 +126,9 @@ def _ration_kw(problem: Problem, battery: Battery) -> float:
 
 
 def _peak_kw(problem: Problem, groups: Iterable[Group]) -> float:
-    """What the battery alone needs to carry these groups."""
-    peak_kw: float = max(map(sum, zip(*(g.demand_kw for g in groups), strict=True)), default=0)
+    """What the battery alone needs to carry these groups and the firm customers."""
+    demands_kw = [g.demand_kw for g in groups] + [c.demand_kw for c in problem.firm_customers]
+    peak_kw: float = max(map(sum, zip(*demands_kw, strict=True)), default=0)
     return peak_kw / problem.converter.dc_to_ac
 
 

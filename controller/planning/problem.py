@@ -58,6 +58,8 @@ class Battery(BatteryRating):
     energy_kwh: Amount
     final_min_kwh: Amount | None = None
     final_value_per_kwh: Price = 0
+    outage_reserve_kwh: Powers | None = None
+    """The level to keep at the end of each step of an outage, in case a generator fails."""
 
     @property
     def floor_kwh(self) -> float:
@@ -144,7 +146,7 @@ class Generator(GeneratorRating):
 
 
 class Customer(Schema):
-    """Pays for what it gets, and can be turned down."""
+    """Pays for what it gets, and can be turned down unless it is `firm`."""
 
     name: Name
     demand_kw: Powers
@@ -154,6 +156,19 @@ class Customer(Schema):
     """A minimum for each step, on top of the share."""
     unserved_ev_per_kwh: Cost | None = None
     """Marks a demand of cars: each kWh turned down adds this much to `unserved_ev`."""
+    in_full: StrictBool = False
+    """It is turned down for groups and for lack of supply, but never for a price."""
+    firm: StrictBool = False
+    """Nothing can turn it down, so it is planned for like a critical group."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_full_unless_it_has_terms(cls, data: object) -> object:
+        """At a payment of 0, the cheapest plan would give it nothing."""
+        terms = ("payment_per_kwh", "min_share", "min_kw", "unserved_ev_per_kwh")
+        if isinstance(data, dict) and all(data.get(key) is None for key in terms):
+            return {"in_full": True, **data}
+        return data
 
     @property
     def minimums_kw(self) -> list[tuple[float, ...]]:
@@ -206,6 +221,21 @@ class Problem(Schema):
     @property
     def live_grid(self) -> Grid | None:
         return None if self.islanded else self.grid
+
+    @property
+    def firm_customers(self) -> list[Customer]:
+        return [customer for customer in self.customers if customer.firm]
+
+    @property
+    def kept_kwh(self) -> tuple[float, ...]:
+        """The battery's reserve at the end of each step. One below it keeps what it has."""
+        battery, nothing = self.battery, (0.0,) * self.steps
+        if battery is None:
+            return nothing
+        levels_kwh = battery.outage_reserve_kwh or nothing
+        if self.live_grid:
+            levels_kwh = (battery.reserve_kwh,) * self.steps
+        return tuple(min(kwh, battery.energy_kwh) for kwh in levels_kwh)
 
     @property
     def converter(self) -> Inverter:

@@ -126,7 +126,12 @@ class SiteCustomer(Schema):
     name: Name
     meter: Name
     limiter: Name | None = None
-    """The device that turns the customer down. Without one, the limit only goes out by MQTT."""
+    """The device that turns the customer down. Without one, it is firm load."""
     typical_kw: Positive
     payment_per_kwh: Cost = 0
     min_share: Share = 0
+
+    @property
+    def in_full(self) -> bool:
+        """With no terms given, no price turns it down."""
+        return not self.model_fields_set & {"payment_per_kwh", "min_share"}

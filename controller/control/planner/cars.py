@@ -68,7 +68,8 @@ def _may_be_served(site: Site, now: Situation, outlook: Outlook, name: str) -> b
         return False
     pv_kw = float(outlook.pv.mean[: outlook.steps].max()) if outlook.pv else 0
     most_kw = most_supply_kw(site, pv_kw, site.battery.max_discharge_kw if site.battery else 0)
-    return state.demand_kw <= most_kw + sum(generator.max_kw for generator in site.generators)
+    most_kw += sum(g.max_kw for g in site.generators if now.generators[g.name].available)
+    return state.demand_kw <= most_kw
 
 
 def _previous_amps(site: Site, request: Request, name: str, session: str) -> tuple[float, ...]:

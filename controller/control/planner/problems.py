@@ -20,7 +20,7 @@ from controller.planning.problem import (
     Problem,
     Pv,
 )
-from controller.site.assets import SiteGenerator, SiteGroup, SitePv
+from controller.site.assets import SiteCustomer, SiteGenerator, SiteGroup, SitePv
 from controller.site.site import Site
 from controller.site.tariff import Prices
 
@@ -37,13 +37,9 @@ class ProblemBuilder:
 
     def build(self) -> Problem:
         site, now, outlook = self._site, self._now, self._outlook
-        customers = (
-            Customer(**shared(c, Customer), demand_kw=outlook.planned(outlook.demand[c.name].mean))
-            for c in site.customers
-        )
         return Problem(
             step_minutes=self._horizon.step_minutes,
-            start=self._request.start,
+            start=self._request.start.astimezone(site.location.zone),
             islanded=now.islanded,
             grid=None if now.islanded else self._grid(),
             inverter=site.inverter,
@@ -53,9 +49,9 @@ class ProblemBuilder:
             groups=tuple(self._group(group) for group in site.groups),
             chargers=chargers_of(site, self._request, outlook),
             generators=tuple(
-                self._generator(g) for g in site.generators if now.generators[g.name].reachable
+                self._generator(g) for g in site.generators if now.generators[g.name].available
             ),
-            customers=tuple(customers),
+            customers=tuple(self._customer(customer) for customer in site.customers),
             weights=site.planner.weights,
             scenarios=scenarios_of(site, now.islanded, outlook),
             risk=site.planner.risk,
@@ -93,16 +89,36 @@ class ProblemBuilder:
         settings = shared(group, Group)
         # A critical group whose relay has failed open takes nothing.
         settings["critical"] = group.critical and (state.on or state.controllable)
+        locked = bool(forced) or not state.controllable or self._source_is_unplanned
         return Group(
             **settings,
             demand_kw=demand_kw(self._site, self._now.islanded, self._outlook, name),
             mean_demand_kw=mean_kw(request.history[load_series(name)], group.typical_kw),
             shed=not on and not settings["critical"],
             state_age_min=age_min,
-            locked=not settings["critical"] and (bool(forced) or not state.controllable),
+            locked=not settings["critical"] and locked,
             dic_min=indicators.dic_min,
             fic=indicators.fic,
             dmic_min=indicators.dmic_min,
+        )
+
+    @property
+    def _source_is_unplanned(self) -> bool:
+        """The island runs on a generator that no plan may count on, such as one started by hand.
+
+        A plan would see no supply and shed everybody, though that saves nothing.
+        """
+        units = self._now.generators.values()
+        if not self._now.islanded or self._site.battery or any(unit.available for unit in units):
+            return False
+        return any(unit.running for unit in units)
+
+    def _customer(self, customer: SiteCustomer) -> Customer:
+        return Customer(
+            **shared(customer, Customer),
+            demand_kw=self._outlook.planned(self._outlook.demand[customer.name].mean),
+            in_full=customer.in_full,
+            firm=customer.limiter is None,
         )
 
     def _age_min(self, age_s: float) -> float:

@@ -61,12 +61,10 @@ def _add_reserves(site: Site, battery: Battery, energy: Linear) -> None:
     program = site.program
     if battery.final_min_kwh is not None:
         site.miss(Wish.RESERVE, program.excess(battery.final_min_kwh - energy[-1]))
-    if not site.problem.live_grid:
-        return
-    held_kwh = min(battery.reserve_kwh, battery.energy_kwh)
-    if held_kwh > battery.floor_kwh:
+    kept_kwh = site.problem.kept_kwh
+    if max(kept_kwh) > battery.floor_kwh:
         dip = program.variables(1)
-        program.require(energy >= held_kwh - dip)
+        program.require(energy + dip >= kept_kwh)
         site.miss(Wish.RESERVE, dip)
-    if battery.reserve_kwh > battery.energy_kwh:
+    if site.problem.live_grid and battery.reserve_kwh > battery.energy_kwh:
         site.miss(Wish.RECHARGE, program.excess(battery.reserve_kwh - energy) / site.steps)

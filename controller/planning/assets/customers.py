@@ -1,4 +1,4 @@
-"""A customer who pays for what it gets, and whose supply can be turned down."""
+"""A customer who pays for what it gets, and whose supply may be turned down."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.planning.assets.site import Site, powers
 from controller.planning.milp.algebra import Array, Linear
-from controller.planning.objective import Wish
+from controller.planning.objective import Wish, full_supply, urgency
 from controller.planning.plan import CustomerPlan
 from controller.planning.problem import Customer
 
@@ -25,11 +25,15 @@ def add_customer(site: Site, customer: Customer) -> CustomerModel:
 
     site.ac.feeds.append(-served)
     site.pay("payments", -served * site.hours * customer.payment_per_kwh)
+    lacking_kwh = (demand - served) * site.hours
+    if customer.firm:
+        site.miss(Wish.CRITICAL, lacking_kwh * urgency(site.steps))
+    elif customer.in_full:
+        site.miss(full_supply(site.problem), lacking_kwh)
     for minimum in customer.minimums_kw:
         site.miss(Wish.SHARE, site.program.excess(minimum - served) * site.hours)
     if customer.unserved_ev_per_kwh is not None:
-        unserved_kwh = (demand - served) * site.hours
-        site.pay("unserved_ev", unserved_kwh * customer.unserved_ev_per_kwh)
+        site.pay("unserved_ev", lacking_kwh * customer.unserved_ev_per_kwh)
         if site.problem.weights.unserved_ev is None:
-            site.miss(Wish.CAR, unserved_kwh)
+            site.miss(Wish.CAR, lacking_kwh)
     return CustomerModel(served)

@@ -29,7 +29,7 @@ class Site:
         self.ac = Busbar([Linear.of(np.zeros(self.steps))])
         self.dc = Busbar() if problem.inverter else self.ac
         self.grid_suffices = False
-        """The grid alone can carry every group, in this future and in all that go with it."""
+        """The grid alone can carry all groups and firm load, in this future and its fellows."""
         self.has_surges = False
         """A car is there for part of a step, so its setpoint is above its mean power."""
         self.costs: dict[str, Linear] = defaultdict(lambda: Linear.of(0))

@@ -146,7 +146,9 @@ def _within(island: Island, problem: Problem, model: Model, values: Floats) -> I
     lowest_load_kw = np.minimum(flows.load - flows.generated, 0)
     plant = replace(Plant.of(problem), lowest_load_kw=lowest_load_kw)
     if schedule.battery:
-        plant.floor_kwh[-1] = min(plant.floor_kwh[-1], schedule.battery.energy_kwh[-1] - _MARGIN)
+        reached_kwh = np.array(schedule.battery.energy_kwh) - _MARGIN
+        reached_kwh[:-1] = reached_kwh[:-1].clip(plant.battery.floor_kwh)
+        plant = replace(plant, floor_kwh=np.minimum(plant.floor_kwh, reached_kwh))
     fixed_load_kw = island.fixed_load_kw + customers_kw + cars_kw - relief_kw
     return replace(island, plant=plant, fixed_load_kw=fixed_load_kw)
 

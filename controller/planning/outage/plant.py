@@ -51,7 +51,7 @@ class Plant:
         inverter = problem.converter
         own_inverter = pv.bus == "dc" and battery.bus == "ac"
         gain = pv.efficiency * (inverter.dc_to_ac if own_inverter else 1)
-        floor_kwh = np.full(problem.steps, battery.floor_kwh, dtype=float)
+        floor_kwh = np.maximum(problem.kept_kwh, battery.floor_kwh, dtype=float)
         floor_kwh[-1] = max(floor_kwh[-1], battery.final_min_kwh or 0)
         return cls(
             hours=problem.step_hours,

@@ -40,9 +40,11 @@ class _Run:
         self.energy_kwh = problem.battery.energy_kwh if problem.battery else 0.0
         self.cars = sorted(visits(problem), key=lambda visit: -visit.vehicle.priority)
         self.delivered_kwh = dict.fromkeys((visit.name for visit in self.cars), 0.0)
+        self.kept_kwh = problem.kept_kwh
+        flexible = (customer for customer in problem.customers if not customer.firm)
+        self.customers = sorted(flexible, key=lambda c: (not c.in_full, -c.payment_per_kwh))
         self.minimum_kw = {
-            c.name: np.max([(0.0,) * problem.steps, *c.minimums_kw], axis=0)
-            for c in problem.customers
+            c.name: np.max([(0.0,) * problem.steps, *c.minimums_kw], axis=0) for c in self.customers
         }
         self.groups = {
             g.name: _Switch(not g.shed, problem.steps_held_off(g) + problem.steps_held_on(g))
@@ -71,6 +73,7 @@ class _Run:
         problem, t = self.problem, self.t
         fixed_on = (g for g in problem.groups if not (g.switchable or (g.locked and g.shed)))
         step = Step(sum(group.demand_kw[t] for group in fixed_on))
+        step.firm_kw += sum(customer.demand_kw[t] for customer in problem.firm_customers)
         offer = self.offer(self.startable())
         sparing = replace(offer, discharge_kw=offer.free_kw)
         utmost_kw, usual_kw = self.capacity_kw(offer), self.capacity_kw(sparing)
@@ -92,10 +95,10 @@ class _Run:
         return switch.held_steps <= 0, -group.unserved_cost_per_kwh, not switch.on
 
     def add_customers(self, step: Step, capacity_kw: float) -> None:
-        """Everyone's minimum first, then the rest by payment."""
+        """Everyone's minimum first, then those served in full, then the rest by payment."""
         room_kw = max(capacity_kw - step.load_kw, 0)
         for minimum_only in (True, False):
-            for customer in sorted(self.problem.customers, key=lambda c: -c.payment_per_kwh):
+            for customer in self.customers:
                 key, wanted_kw = ("customer", customer.name), customer.demand_kw[self.t]
                 if minimum_only:
                     wanted_kw = self.minimum_kw[customer.name][self.t]
@@ -138,7 +141,8 @@ class _Run:
         problem, grid, pv = self.problem, self.problem.live_grid, self.problem.pv
         charge_kw = recharge_kw = discharge_kw = free_kw = 0.0
         if battery := problem.battery:
-            reserve_kwh = max(battery.final_min_kwh or 0, battery.reserve_kwh if grid else 0)
+            kept_kwh = battery.reserve_kwh if grid else self.kept_kwh[self.t]
+            reserve_kwh = max(battery.final_min_kwh or 0, kept_kwh)
             charge_kw, discharge_kw = (
                 self.reach_kw(battery.max_kwh)[0],
                 self.reach_kw(battery.min_kwh)[1],

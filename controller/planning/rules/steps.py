@@ -15,7 +15,7 @@ from controller.planning.plan import (
     PvPlan,
     Schedule,
 )
-from controller.planning.problem import Generator, Group, Problem
+from controller.planning.problem import Customer, Generator, Group, Problem
 from controller.planning.rules.supply import Supply
 from controller.planning.visits import Visit
 
@@ -62,6 +62,11 @@ def as_schedule(
         running = tuple(unit.name in result.generator_kw for result in results)
         return GeneratorPlan(kw=kw, high=tuple(map(unit.is_high, kw)), running=running)
 
+    def customer_plan(customer: Customer) -> CustomerPlan:
+        if customer.firm:
+            return CustomerPlan(served_kw=series((1 - firm_share_lost) * customer.demand_kw))
+        return CustomerPlan(served_kw=series(load_kw("customer", customer.name)))
+
     firm_kw = np.array([step.firm_kw for step in steps])
     firm_share_lost = np.array([result.short_kw for result in results]) / firm_kw.clip(1e-7)
     grid_kw = np.array([result.grid_kw for result in results])
@@ -82,8 +87,5 @@ def as_schedule(
         groups={group.name: group_plan(group) for group in problem.groups},
         chargers={charger.name: charger_plan(charger.name) for charger in problem.chargers},
         generators={unit.name: generator_plan(unit) for unit in problem.generators},
-        customers={
-            c.name: CustomerPlan(served_kw=series(load_kw("customer", c.name)))
-            for c in problem.customers
-        },
+        customers={customer.name: customer_plan(customer) for customer in problem.customers},
     )

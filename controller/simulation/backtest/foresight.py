@@ -166,7 +166,13 @@ class _Horizon:
         for group in self._case.site.groups:
             yield customer(group.name, self._demand_kw(group.name), group.unserved_cost_per_kwh)
         for c in self._case.site.customers:
-            yield customer(c.name, self._demand_kw(c.name), c.payment_per_kwh, c.min_share)
+            demand_kw = self._demand_kw(c.name)
+            terms = customer(c.name, demand_kw, c.payment_per_kwh, c.min_share)
+            if c.in_full or c.limiter is None:
+                # Only while the grid is there, or it would outrank the groups in an outage.
+                in_full_kw = tuple((demand_kw * (self._grid_down == 0)).tolist())
+                terms = terms.model_copy(update={"min_kw": in_full_kw})
+            yield terms
 
     def _lanes(self, visits: Sequence[Visit]) -> list[_Lane]:
         chargers, lanes = {c.name: c for c in self._case.site.chargers}, list[_Lane]()
