@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.continuity.compensation import compensation
 from controller.continuity.indicators import Indicators, collective, indicators_after
+from controller.planning.blackout import blackout_clause, unformed_warnings
 from controller.planning.check import recent_turns
 from controller.planning.flows import Flows
 from controller.planning.milp.algebra import Array, Mask
@@ -89,7 +90,8 @@ class _Account:
         self.problem = problem = flows.problem
         self.schedule, self.hours, self.steps = flows.schedule, problem.step_hours, problem.steps
         self.costs: dict[str, float] = defaultdict(float, energy=0, wear=0, compensation=0)
-        self.warnings: list[str] = []
+        self.warnings = unformed_warnings(problem, self.schedule)
+        self.blackout = blackout_clause(problem, self.schedule)
         self.groups = {group.name: self.group(group) for group in problem.groups}
         self.collective_limits()
         if problem.live_grid:
@@ -190,8 +192,9 @@ class _Account:
         return plan.model_copy(update={**vars(indicators), "compensation": _tidy(paid)})
 
     def firm_load(self, name: str, lacking_kw: Array) -> None:
-        warning = f"{self.kwh(lacking_kw):.4g} kWh of the demand of {name} cannot be served."
-        self.miss(Wish.CRITICAL, self.kwh(lacking_kw * urgency(self.steps)), warning)
+        warning = f"{self.kwh(lacking_kw):.4g} kWh of the demand of {name} cannot be served"
+        weighted_kwh = self.kwh(lacking_kw * urgency(self.steps))
+        self.miss(Wish.CRITICAL, weighted_kwh, f"{warning}{self.blackout}.")
 
     def minimum_time(self, name: str, on: Mask, held: Array, first_steps: int, kw: float) -> None:
         cut_steps = float((held + (np.arange(self.steps) < first_steps) - on).clip(0).sum())
@@ -219,6 +222,11 @@ class _Account:
         starts = int(recent_turns(running, unit.running, 1).sum())
         self.costs["generation"] += unit.cost_per_kwh * self.kwh(plan.kw) + unit.start_cost * starts
         self.costs["emissions"] += unit.emission_kg_per_kwh * self.kwh(plan.kw)
+        if problem.needs_generator:
+            underload_kw = (unit.min_kw * running - plan.kw).clip(0)
+            minutes = (underload_kw > _NOTICEABLE).sum() * problem.step_minutes
+            warning = f"{unit.name} runs below its minimum load for {minutes:g} min."
+            self.miss(Wish.MINIMUM_LOAD, self.kwh(underload_kw), warning)
         if problem.may_run(unit):
             held = recent_turns(running, unit.running, problem.steps_in(unit.min_run_min))
             first_steps = problem.steps_in(unit.min_run_min - unit.state_age_min) * unit.running

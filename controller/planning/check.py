@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from controller.planning.blackout import formed_steps
 from controller.planning.flows import Flows, own_supply_kw
 from controller.planning.milp.algebra import Array, Mask, Numbers
 from controller.planning.plan import Plan, Schedule
@@ -121,6 +122,8 @@ class _Rules:
             return
         offered = np.multiply(pv.available_kw, plan.connected)
         yield "more PV is used than there is", self.above(plan.used_kw, offered)
+        unformed = ~formed_steps(self.problem, self.plan)
+        yield "PV is used while nothing forms the grid", self.above(plan.used_kw) & unformed
         if pv.curtailment == "switch":
             yield "switched PV is turned down", self.above(offered, plan.used_kw)
 
@@ -175,7 +178,10 @@ class _Rules:
         flows, plan, name = self.flows, self.plan.generators[unit.name], unit.name
         running = np.array(plan.running)
         yield f"{name} is above its capacity", self.above(plan.kw, unit.max_kw * running)
-        yield f"{name} is below its minimum load", self.above(unit.min_kw * running, plan.kw)
+        light = self.above(unit.min_kw * running, plan.kw)
+        if self.problem.needs_generator:  # then it must run on, but PV gives way first
+            light &= self.above(flows.pv_used)
+        yield f"{name} is below its minimum load", light
         yield f"{name} runs beside the grid", running & (not self.problem.may_run(unit))
         if unit.max_consecutive_high is not None:
             runs = _run_lengths([unit.is_high(kw) for kw in plan.kw], unit.high_steps)
@@ -203,7 +209,7 @@ class _Rules:
             spare = grid.import_limit_kw - flows.bought + flows.sold
         for unit in problem.generators:
             plan = self.plan.generators[unit.name]
-            ready = np.array(plan.running) if unit.is_committed else problem.may_run(unit)
+            ready = np.array(plan.running) if problem.commits(unit) else problem.may_run(unit)
             spare = spare + unit.max_kw * ready - np.array(plan.kw)
         through = flows.on_bus("dc", of_pv, of_battery) * problem.converter.dc_to_ac
         through = through.clip(max=problem.converter.max_kw - flows.inverted)

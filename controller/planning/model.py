@@ -12,6 +12,7 @@ from controller.planning.assets.generators import GeneratorModel, add_generator,
 from controller.planning.assets.grid import GridModel, add_grid
 from controller.planning.assets.groups import GroupModel, add_groups
 from controller.planning.assets.inverter import add_inverter
+from controller.planning.assets.island import form_grid
 from controller.planning.assets.pv import PvModel, add_pv
 from controller.planning.assets.site import Site
 from controller.planning.flows import own_supply_kw
@@ -126,6 +127,8 @@ def add_dispatch(
     grid = add_grid(site, problem.live_grid, chargers.values()) if problem.live_grid else None
 
     program.require(total(site.ac.feeds) == 0)
+    if pv and problem.needs_generator:
+        form_grid(site, pv, generators.values(), groups.values())
     if site.has_surges:
         steps = np.any([car.present % 1 > 0 for car in cars], axis=0)
         program.require(total(site.ac.spare)[steps] >= 0)

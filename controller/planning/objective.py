@@ -46,6 +46,8 @@ class Wish(Enum):
     """The mean kWh by which the battery is below its reserve."""
     CUSTOMER = auto()
     """kWh that a customer served in full lacks in an outage: below groups, and above cars."""
+    MINIMUM_LOAD = auto()
+    """kWh by which a generator that forms the grid is below its minimum load."""
 
 
 RANKED = tuple(Wish)[:6]
@@ -126,6 +128,8 @@ def penalties(problem: Problem) -> Penalties:
     prices[Wish.CUSTOMER] = (
         min(base, _below_groups(problem)) * _PRIORITY_SPREAD * _CUSTOMER_OVER_CAR
     )
+    # Just above its fuel: a light load then saves nothing, yet costs less than a dark site.
+    prices[Wish.MINIMUM_LOAD] = energy_price + _LOWEST_PRICE
     return Penalties(prices, _car_prices(problem, energy_price if problem.live_grid else car / 10))
 
 

@@ -19,6 +19,8 @@ Preset = Literal["balanced", "conserve", "serve"]
 
 SERVE_WEIGHT = 10
 RATION_HOURS = 4
+LEAST_RATION_KW = 0.001
+"""A battery that could give nothing at all would not form the grid."""
 STORING_GAIN_PER_KWH = 0.01
 
 # Each threshold is a pair: to enter a preset, and to leave it. The space between stops flapping.
@@ -121,6 +123,7 @@ def _ration_kw(problem: Problem, battery: Battery) -> float:
     ration_kw = max(
         _peak_kw(problem, always_on) + spare_kwh * battery.discharge_efficiency / RATION_HOURS,
         _peak_kw(problem, always_on + held_on),
+        LEAST_RATION_KW,
     )
     return min(ration_kw, battery.max_discharge_kw)
 

@@ -223,6 +223,14 @@ class Problem(Schema):
         return None if self.islanded else self.grid
 
     @property
+    def needs_generator(self) -> bool:
+        """An island whose grid no battery forms. One at its floor still does: it is not empty."""
+        battery = self.battery
+        if battery is None or (battery.bus == "dc" and not self.converter.max_kw):
+            return self.islanded
+        return self.islanded and not (battery.max_discharge_kw and battery.ceiling_kwh)
+
+    @property
     def firm_customers(self) -> list[Customer]:
         return [customer for customer in self.customers if customer.firm]
 
@@ -268,6 +276,10 @@ class Problem(Schema):
 
     def may_run(self, generator: Generator) -> bool:
         return self.live_grid is None or generator.connection == "synchroniser"
+
+    def commits(self, generator: Generator) -> bool:
+        """Whether running is a decision apart from its output, as it is if it forms the grid."""
+        return generator.is_committed or self.needs_generator
 
     def _under(self, scenario: Scenario) -> "Problem":
         return _with(

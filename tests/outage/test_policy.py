@@ -90,7 +90,8 @@ def test_conserve_leaves_power_for_a_minimum_on_time():
 
 def test_serve_favours_the_group_past_its_limit_on_a_live_site():
     short = site(0, 20, homes={"dic_min": 700}, shops={"unserved_cost_per_kwh": 80})
-    short = short.model_copy(update={"battery": None})
+    forms_only = short.battery.model_copy(update={"max_charge_kw": 0})
+    short = short.model_copy(update={"battery": forms_only})
     assert first_step_served(short, "balanced") == {"clinic", "shops"}
     assert first_step_served(short, "serve") == {"clinic", "homes"}
 

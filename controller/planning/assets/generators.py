@@ -16,14 +16,15 @@ class GeneratorModel:
     generator: Generator
     kw: Linear
     running: Linear
+    underload_kw: Linear
 
     def read(self, values: Array) -> GeneratorPlan:
         kw = powers(self.kw, values)
-        committed = switches(self.running, values)
+        running = switches(self.running, values)
         return GeneratorPlan(
             kw=kw,
             high=tuple(map(self.generator.is_high, kw)),
-            running=committed if self.generator.is_committed else tuple(p > 0 for p in kw),
+            running=tuple(p > 0 for p in kw) if self.running.is_constant else running,
         )
 
 
@@ -31,9 +32,15 @@ def add_generator(site: Site, generator: Generator) -> GeneratorModel:
     allowed = site.problem.may_run(generator)
     kw = site.series(upper=generator.max_kw * allowed)
     running = Linear.of(np.full(site.steps, allowed))
-    if allowed and generator.is_committed:
+    underload_kw = Linear.of(0)
+    if site.problem.needs_generator and generator.min_kw:
+        underload_kw = site.series(upper=generator.min_kw)
+        site.miss(Wish.MINIMUM_LOAD, underload_kw * site.hours)
+    if allowed and site.problem.commits(generator):
         running = site.program.binaries(site.steps)
-        site.program.require(kw >= generator.min_kw * running, kw <= generator.max_kw * running)
+        site.program.require(
+            kw + underload_kw >= generator.min_kw * running, kw <= generator.max_kw * running
+        )
         _add_starts(site, generator, running)
     if allowed and generator.max_consecutive_high is not None:
         _limit_high_regime(site, generator, kw, generator.max_consecutive_high)
@@ -43,7 +50,7 @@ def add_generator(site: Site, generator: Generator) -> GeneratorModel:
         site.ac.spare.append(generator.max_kw * running - kw)
     site.pay("generation", kw * site.hours * generator.cost_per_kwh)
     site.pay("emissions", kw * site.hours * generator.emission_kg_per_kwh)
-    return GeneratorModel(generator, kw, running)
+    return GeneratorModel(generator, kw, running, underload_kw)
 
 
 def follow_load(site: Site, unit: GeneratorModel, helpers: list[Linear], sold: Linear) -> None:

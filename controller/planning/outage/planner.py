@@ -54,7 +54,8 @@ def is_outage(problem: Problem) -> bool:
     """Whether the problem is one for the search."""
     has_choice = any(group.switchable for group in problem.groups) and problem.weights.cost > 0
     simple = problem.steps <= _MOST_STEPS and not problem.scenarios
-    return has_choice and simple and problem.live_grid is None
+    dark = problem.needs_generator and not problem.generators
+    return has_choice and simple and problem.live_grid is None and not dark
 
 
 def plan_shedding(problem: Problem, gap: float, deadline: float) -> Shedding:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -150,8 +151,10 @@ class _Run:
             free_kw = min(self.reach_kw(reserve_kwh)[1], discharge_kw)
             if grid and battery.grid_charging:
                 recharge_kw = min(self.reach_kw(reserve_kwh)[0], charge_kw)
+        pv_kw = pv.available_kw[self.t] * pv.efficiency if pv else 0
+        formed = not problem.needs_generator or any(unit.max_kw for unit in running)
         return Offer(
-            pv_kw=pv.available_kw[self.t] * pv.efficiency if pv else 0,
+            pv_kw=pv_kw if formed else None,
             import_kw=grid.import_limit_kw if grid else 0,
             export_kw=grid.export_limit_kw if grid else 0,
             charge_kw=charge_kw,
@@ -174,22 +177,30 @@ class _Run:
     def capacity_kw(self, offer: Offer) -> float:
         pv, battery, inverter = self.problem.pv, self.problem.battery, self.problem.converter
         on = {"ac": offer.import_kw + sum(most for _, most in offer.generators.values()), "dc": 0.0}
-        on[pv.bus if pv else "ac"] += offer.pv_kw
+        on[pv.bus if pv else "ac"] += offer.pv_kw or 0
         on[battery.bus if battery else "ac"] += offer.discharge_kw
         return on["ac"] + min(on["dc"] * inverter.dc_to_ac, inverter.max_kw)
 
     def dispatch(self, step: Step) -> Supply:
         """With as few generators as it takes to meet the load and to spare the reserve."""
-        units = self.startable()
-        held = sum(map(self.must_run, units))
         results = []
-        for count in (*range(held, len(units) + 1), *reversed(range(held))):
-            offer = self.within_phases(self.offer(units[:count]), step)
+        for offer in self.offers(step):
             if result := supply(self.problem, offer, step.load_kw):
                 results.append(result)
                 if result.short_kw <= _ROUNDING and result.battery_kw <= offer.free_kw + _ROUNDING:
                     return result
         return min(results, key=lambda result: round(result.short_kw, 6))
+
+    def offers(self, step: Step) -> Iterator[Offer]:
+        """In the order in which they are tried."""
+        units = self.startable()
+        held = sum(map(self.must_run, units))
+        for count in (*range(held, len(units) + 1), *reversed(range(held))):
+            yield self.within_phases(self.offer(units[:count]), step)
+        if self.problem.needs_generator:  # a light load is better than a dark site
+            for count in range(1, len(units) + 1):
+                light = {unit.name: (0.0, self.most_kw(unit)) for unit in units[:count]}
+                yield replace(self.offer([]), generators=light)
 
     def within_phases(self, offer: Offer, step: Step) -> Offer:
         """Cars on few phases leave less room than the sum of all three suggests."""

@@ -12,7 +12,8 @@ _ROUNDING = 1e-9
 class Offer:
     """What the sources can do in one step."""
 
-    pv_kw: float
+    pv_kw: float | None
+    """None while it has to stay off."""
     import_kw: float
     export_kw: float
     charge_kw: float
@@ -74,7 +75,8 @@ class Supply:
 def supply(problem: Problem, offer: Offer, load_kw: float) -> Supply | None:
     """The dispatch that leaves least of the load unmet; None if generators give too much."""
     switched = problem.pv is not None and problem.pv.curtailment == "switch"
-    for pv_connected in (True, False) if switched else (True,):
+    settings = (True, False) if switched else (True,)
+    for pv_connected in (False,) if offer.pv_kw is None else settings:
         result = _in_merit_order(Supply(problem, pv_connected), offer, load_kw)
         if result.is_possible:
             return result
@@ -84,7 +86,7 @@ def supply(problem: Problem, offer: Offer, load_kw: float) -> Supply | None:
 def _in_merit_order(state: Supply, offer: Offer, load_kw: float) -> Supply:
     problem = state.problem
     pv, bus = problem.pv, problem.battery.bus if problem.battery else "ac"
-    pv_bus, pv_kw = pv.bus if pv else "ac", offer.pv_kw * state.pv_connected
+    pv_bus, pv_kw = pv.bus if pv else "ac", (offer.pv_kw or 0) * state.pv_connected
     charge_kw = offer.charge_kw
     if bus == "dc":
         rectified_kw = problem.converter.max_kw * problem.converter.ac_to_dc
