@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -34,8 +35,21 @@ from controller.cli._site import site_argument
     help="The battery's charge at the start, in %.",
 )
 @click.option("--paced", is_flag=True, help="Send bytes no faster than the baud rate.")
+@click.option(
+    "--realistic",
+    is_flag=True,
+    help="An untidy site: noisy loads, slow cars and replies, and meters that die with their "
+    "supply. Implies --paced.",
+)
+@click.option("--seed", type=int, default=1, show_default=True, help="Of the untidy site's luck.")
 def command(
-    site_file: Path, outage: tuple[tuple[float, float], ...], cars: int, soc: float, paced: bool
+    site_file: Path,
+    outage: tuple[tuple[float, float], ...],
+    cars: int,
+    soc: float,
+    paced: bool,
+    realistic: bool,
+    seed: int,
 ) -> None:
     """Serve a site's devices at its own ports, in real time, for `run` to control.
 
@@ -44,6 +58,7 @@ def command(
     """
     from controller.simulation.emulated import EmulatedSite
     from controller.simulation.plant import Plant
+    from controller.simulation.realism import IDEAL, REALISTIC
     from controller.simulation.world import Outage, Visit, World
     from controller.site.reader import read_site
     from forecast.series import Series
@@ -60,12 +75,15 @@ def command(
             Outage(now + after * second, now + (after + length) * second)
             for after, length in outage
         ],
+        phases={group.name: group.phase for group in site.groups if group.phase},
     )
-    plant = Plant(site, world, now, soc / 100 * site.battery.capacity_kwh if site.battery else 0)
+    energy_kwh = soc / 100 * site.battery.capacity_kwh if site.battery else 0
+    realism = replace(REALISTIC, seed=seed) if realistic else IDEAL
+    plant = Plant(site, world, now, energy_kwh, realism)
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-    with EmulatedSite(plant, paced=paced, keep_ports=True) as emulated:
+    with EmulatedSite(plant, paced=paced or realistic, keep_ports=True) as emulated:
         for bus in emulated.site.buses:
             click.echo(f"Serving {bus.name} at {bus.port}")
         emulated.run(stop)

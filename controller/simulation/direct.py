@@ -1,17 +1,18 @@
 """The service's own cycle on a plant, with no bus, process or store between: for long replays."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from controller.control.commands import Command
 from controller.control.cycle import Cycle
 from controller.control.planner.request import Attempt, Planner, Request
 from controller.control.report import Observer, Report, Saved
-from controller.simulation.instruments import measure
-from controller.simulation.plant import Flows, Plant, resting_commands
+from controller.simulation.direct_devices import DirectDevices
+from controller.simulation.plant import Flows, Plant
 from controller.simulation.virtual_clock import VirtualClock
 from forecast.series import Series
-from hw.readings import DeviceState, Reading
+
+__all__ = ["DirectDevices", "DirectRig", "InlinePlanner", "no_plan"]
 
 
 @dataclass
@@ -32,36 +33,6 @@ class InlinePlanner:
 def no_plan(request: Request) -> Attempt:
     """Leaves the site to the plain rules."""
     return Attempt(0, request.budget_s, failure="planning is switched off")
-
-
-class DirectDevices:
-    """Each device reads the points that its profile has, and holds whatever it is told."""
-
-    def __init__(self, plant: Plant, monotonic: Callable[[], float]) -> None:
-        self.commands = resting_commands(plant.site)
-        self._plant = plant
-        self._monotonic = monotonic
-        self._readable = {
-            d.name: plant.site.profile_of(d.name).readable for d in plant.site.devices
-        }
-
-    def states(self) -> Mapping[str, DeviceState]:
-        measured, at = measure(self._plant), self._monotonic()
-        states = {}
-        for device, readable in self._readable.items():
-            held = self.commands[device]
-            values = {**held, "limit_a": held.get("current_a", 0), **measured[device]}
-            states[device] = DeviceState(
-                {
-                    p: Reading(float(v), at)
-                    for p, v in values.items()
-                    if p in readable and v is not None
-                }
-            )
-        return states
-
-    def command(self, device: str, values: Mapping[str, float | None]) -> None:
-        self.commands[device].update(values)
 
 
 class DirectRig:
@@ -91,5 +62,5 @@ class DirectRig:
             for observer in self._observers:
                 observer.publish(report)
             done = until(report)
-            self.on_flows(self.plant.advance(self.tick_s, self.devices.commands), self.tick_s)
+            self.on_flows(self.devices.advance(self.tick_s), self.tick_s)
             self.clock.advance(self.tick_s)

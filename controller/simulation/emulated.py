@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Self
 
 from controller.simulation.instruments import measure
-from controller.simulation.plant import Flows, Plant, resting_commands
+from controller.simulation.plant import Flows, Plant, commands_at_boot, resting_commands
 from controller.site.site import Site
 from hw.emulator import Emulator
 
@@ -33,7 +33,10 @@ class EmulatedSite:
             monotonic=monotonic,
             paced=paced,
             keep_ports=keep_ports,
+            reply_s=plant.realism.reply_s,
+            seed=plant.realism.seed,
         )
+        self._asleep = frozenset[str]()
 
     def __enter__(self) -> Self:
         for device, relays in resting_commands(self.plant.site).items():
@@ -55,7 +58,11 @@ class EmulatedSite:
     def advance(self, seconds: float) -> Flows:
         """The plant answers to what the registers hold, and the registers show the result."""
         commands = {d.name: self.emulator.commands(d.name) for d in self.plant.site.devices}
-        flowed = self.plant.advance(seconds, commands)
+
+        def between(_: float) -> None:
+            commands.update({device: self.emulator.commands(device) for device in self._reboot()})
+
+        flowed = self.plant.advance(seconds, commands, between)
         self._show()
         return flowed
 
@@ -67,6 +74,15 @@ class EmulatedSite:
             last += seconds
             self.advance(seconds)
 
+    def _reboot(self) -> frozenset[str]:
+        """Of each device that has lost its supply or has just booted, whose names it returns."""
+        before, self._asleep = self._asleep, self.plant.electronics.asleep
+        for device in before ^ self._asleep:
+            self.emulator.reboot(device, commands_at_boot(self.plant.site, device))
+        return before ^ self._asleep
+
     def _show(self) -> None:
+        self._reboot()
         for device, points in measure(self.plant).items():
             self.emulator.set_points(device, points)
+        self.emulator.set_absent(self.plant.silent)

@@ -1,197 +1,260 @@
 """The physics of a site: the power that flows under the commands that its devices hold."""
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
 
+from controller.simulation.physics.cars import Bay
+from controller.simulation.physics.electronics import Electronics
+from controller.simulation.physics.flows import (
+    NOTHING,
+    Commands,
+    Flows,
+    Phases,
+    Step,
+    mean_flows,
+    spread,
+    total,
+)
+from controller.simulation.physics.loads import Consumer
+from controller.simulation.physics.sources import Sources, Supply
+from controller.simulation.realism import IDEAL, Realism
 from controller.simulation.world import Visit, World, power_at
 from controller.site.assets import SiteGroup
-from controller.site.power import battery_kw_for, inverter_range_kw, most_supply_kw, supply_kw
 from controller.site.site import Site
 
-Commands = Mapping[str, Mapping[str, float | None]]
+__all__ = ["Commands", "Flows", "Plant", "commands_at_boot", "resting_commands"]
 
-OWN_FLOOR = 0.05
-"""The share of its capacity at which the inverter stops discharging, whatever it is told."""
-BEARS_OVERLOAD_S = 5
-RESTARTS_AFTER_S = 60
-
-
-@dataclass(frozen=True)
-class Flows:
-    """`grid_kw` is positive on import, `battery_kw` on discharge."""
-
-    grid_up: bool
-    live: bool = True
-    """Whether the site has voltage."""
-    overloaded: bool = False
-    grid_kw: float = 0
-    pv_kw: float = 0
-    battery_kw: float = 0
-    closed: Mapping[str, bool] = field(default_factory=dict)
-    served_kw: Mapping[str, float] = field(default_factory=dict)
-    """By group or customer."""
-    cars: Mapping[str, Visit] = field(default_factory=dict)
-    cars_amps: Mapping[str, float] = field(default_factory=dict)
-    cars_kw: Mapping[str, float] = field(default_factory=dict)
-    generators_kw: Mapping[str, float] = field(default_factory=dict)
-    """Of those that run."""
-
-    @property
-    def load_kw(self) -> float:
-        return sum(self.served_kw.values()) + sum(self.cars_kw.values())
+SETTLING_STEP_S = 1.0
+LONGEST_STEP_S = 60.0
 
 
 class Plant:
-    def __init__(self, site: Site, world: World, at: datetime, energy_kwh: float) -> None:
-        self.site = site
-        self.world = world
+    def __init__(
+        self, site: Site, world: World, at: datetime, energy_kwh: float, realism: Realism = IDEAL
+    ) -> None:
+        self.site, self.world, self.realism = site, world, realism
         self.at = at.astimezone(UTC)
-        self.energy_kwh = energy_kwh
         self.delivered_kwh: dict[Visit, float] = defaultdict(float)
-        self.trips = 0
         self.car_lag_s = 0.0
-        """How long a car takes to follow a new offer."""
-        self.battery_share = 1.0
-        """Of its rated power, what its management system allows."""
+        """How long every car takes to follow a new offer, on top of its own delay."""
         self.jammed: dict[str, bool] = {}
         """Groups whose contactor stays closed, or open, whatever its relay does."""
-        self._offers: deque[tuple[datetime, dict[str, float]]] = deque()
-        self._overloaded_s = self._tripped_s = 0.0
-        self.flows = self._flows(resting_commands(site), seconds=1)
+        self.disconnected: set[str] = set()
+        """Devices that work on, with their bus wires off."""
+        self.on_step: Callable[[Flows, float], None] = lambda flows, seconds: None
+        """Is told what flowed in each step of the physics, of which a tick may have many."""
+        self.electronics = Electronics(site, realism)
+        self._sources = Sources(site, realism, energy_kwh)
+        self.gensets = self._sources.gensets
+        self._consumers = {
+            consumer.name: Consumer(consumer.name, site.grid.phases, realism)
+            for consumer in site.groups + site.customers
+        }
+        self._limiters = {customer.name: customer.limiter for customer in site.customers}
+        self._bays = {charger.name: Bay(charger, realism) for charger in site.chargers}
+        self._grid_up_s = math.inf
+        self._window: list[tuple[Flows, float]] = []
+        self.flows = self._metered = self._flows(Step(self.at, 0, resting_commands(site)))
+        self.electronics.advance(0, world, self.flows)
 
-    def advance(self, seconds: float, commands: Commands) -> Flows:
-        """Lets the seconds pass, and returns what flowed in them."""
-        self._note_offers(commands)
-        flowed, hours = self._flows(commands, seconds), seconds / 3600
-        if battery := self.site.battery:
-            self.energy_kwh -= max(flowed.battery_kw, 0) * hours / battery.discharge_efficiency
-            self.energy_kwh -= min(flowed.battery_kw, 0) * hours * battery.charge_efficiency
-            self.energy_kwh = max(self.energy_kwh, 0)
-        for name, visit in flowed.cars.items():
-            self.delivered_kwh[visit] += flowed.cars_kw.get(name, 0) * hours
-        self._tripped_s = max(self._tripped_s - seconds, 0)
-        self._overloaded_s = (self._overloaded_s + seconds) * flowed.overloaded
-        if self._overloaded_s > BEARS_OVERLOAD_S:
-            self._tripped_s = RESTARTS_AFTER_S
-            self.trips += 1
-        self.at += timedelta(seconds=seconds)
-        self.flows = self._flows(commands, seconds=1)
-        return flowed
+    @property
+    def energy_kwh(self) -> float:
+        return self._sources.battery.energy_kwh
+
+    @energy_kwh.setter
+    def energy_kwh(self, kwh: float) -> None:
+        self._sources.battery.energy_kwh = kwh
+
+    @property
+    def battery_share(self) -> float:
+        """Of its rated power, what its management system allows."""
+        return self._sources.battery.share
+
+    @battery_share.setter
+    def battery_share(self, share: float) -> None:
+        self._sources.battery.share = share
+
+    @property
+    def trips(self) -> int:
+        """Of the inverter. Each genset counts its own."""
+        return self._sources.trips
+
+    @property
+    def shows_fault(self) -> bool:
+        return not self.flows.live and self._sources.since_trip_s <= self.realism.fault_s
+
+    @property
+    def metered(self) -> Flows:
+        """The powers and currents that instruments show."""
+        return self._metered if self.realism.meter_window_s else self.flows
+
+    @property
+    def silent(self) -> frozenset[str]:
+        """The devices that would not answer."""
+        return self.electronics.asleep | self.disconnected
+
+    def advance(
+        self, seconds: float, commands: Commands, between: Callable[[float], None] | None = None
+    ) -> Flows:
+        """Lets the seconds pass, and returns the mean of what flowed in them.
+
+        After each step, `between` is told the seconds that are left, and may change the commands.
+        """
+        began, left_s, calm_s = self.at, seconds, 0.0
+        steps: list[tuple[Flows, float]] = []
+        while left_s > 0:
+            self._note_offers(commands)
+            step = Step(self.at, self._step_s(left_s, calm_s, commands), commands)
+            before, self.flows = self.flows, self._flows(step)
+            steps.append((self.flows, step.seconds))
+            left_s -= step.seconds
+            self.at = began + timedelta(seconds=seconds - left_s)
+            self._take(step, self.flows)
+            calm_s = 0 if _differ_in_state(before, self.flows) else calm_s + step.seconds
+            if between:
+                between(left_s)
+        self.flows = self._flows(Step(self.at, 0, commands))
+        self.electronics.advance(0, self.world, self.flows)
+        return mean_flows(steps) if steps else self.flows
 
     def flows_under(self, commands: Commands) -> Flows:
         """What would flow now, with no time passing."""
         self._note_offers(commands)
-        return self._flows(commands, seconds=1)
+        return self._flows(Step(self.at, 0, commands))
+
+    def _step_s(self, left_s: float, calm_s: float, commands: Commands) -> float:
+        """Fine at first and after each change, then ever longer, so that a long tick is cheap."""
+        finest_s, window_s = self.realism.step_s, self.realism.meter_window_s
+        if left_s < finest_s + 1e-6:
+            return left_s
+        if calm_s < SETTLING_STEP_S - 1e-6:
+            return finest_s
+        if _differ_in_state(self.flows, now := self._flows(Step(self.at, 0, commands))):
+            return finest_s
+        settling = now.overloaded or now.resyncing or self.electronics.booting
+        settling = (
+            settling or self._sources.settling or any(b.settling for b in self._bays.values())
+        )
+        longest_s = min(
+            SETTLING_STEP_S if settling else min(calm_s, LONGEST_STEP_S),
+            self.world.next_change_s(self.at),
+            self._sources.battery.lasts_s(now.battery_kw),
+            left_s - window_s if left_s > window_s + 1e-6 else left_s,  # the meters' last window
+        )
+        return max(longest_s, finest_s)
+
+    def _take(self, step: Step, flows: Flows) -> None:
+        seconds = step.seconds
+        self._sources.advance(step, flows)
+        self.electronics.advance(seconds, self.world, flows)
+        for name, consumer in self._consumers.items():
+            consumer.advance(seconds, flows.supplied(name))
+        for name, bay in self._bays.items():
+            awake = self.electronics.is_awake(bay.charger.device)
+            bay.advance(self.at, flows.cars_amps.get(name, 0), awake)
+        for name, visit in flows.cars.items():
+            self.delivered_kwh[visit] += flows.cars_kw.get(name, 0) * (seconds / 3600)
+        self._grid_up_s = self._grid_up_s + seconds if flows.grid_up else 0
+        self._window.append((flows, seconds))
+        if sum(s for _, s in self._window) > self.realism.meter_window_s - 1e-6:
+            self._metered, self._window = mean_flows(self._window), []
+        self.on_step(flows, seconds)
 
     def _note_offers(self, commands: Commands) -> None:
-        offers = {c.name: _held(commands, c.device, "current_a") or 0 for c in self.site.chargers}
-        self._offers.append((self.at + timedelta(seconds=self.car_lag_s), offers))
+        cars = self.world.cars(self.at) if self._bays else {}
+        for name, bay in self._bays.items():
+            if self.electronics.is_awake(bay.charger.device):
+                amps = commands.get(bay.charger.device, {}).get("current_a") or 0
+                bay.offer(self.at, amps, cars.get(name), self.car_lag_s)
 
-    def _followed_offers(self) -> Mapping[str, float]:
-        while len(self._offers) > 1 and self._offers[1][0] <= self.at:
-            self._offers.popleft()
-        return self._offers[0][1] if self._offers and self._offers[0][0] <= self.at else {}
+    def _flows(self, step: Step) -> Flows:
+        site, world = self.site, self.world
+        up, cars = world.grid_is_up(step.at), world.cars(step.at)
+        resyncing = up and bool(site.battery) and self._grid_up_s < self.realism.resync_s - 1e-9
+        on_grid = up and not resyncing
+        closed = {group.name: _is_closed(group, step) for group in site.groups} | self.jammed
+        served_kw, served_phases_kw = self._demand(step, closed)
+        cars_amps = self._cars_amps(step, cars, up)
+        cars_kw = {n: amps * self._bays[n].kw_per_amp(cars[n]) for n, amps in cars_amps.items()}
+        cars_phases_kw = {n: self._bays[n].phases_kw(cars[n], a) for n, a in cars_amps.items()}
+        apart = [] if on_grid else [name for name in cars_kw if name in world.grid_side]
+        apart_kw = sum(cars_kw[name] for name in apart)
+        load_kw = sum(served_kw.values()) + sum(cars_kw.values()) - apart_kw
+        groups_kw = total(served_phases_kw.values())
+        bays_kw = total(kw for name, kw in cars_phases_kw.items() if name not in apart)
+        sun_kw = power_at(world.pv_kw, step.at) if site.pv else 0
 
-    def _flows(self, commands: Commands, seconds: float) -> Flows:
-        site, up = self.site, self.world.grid_is_up(self.at)
-        flows = self._demand(commands, seconds, up)
-        pv_kw = power_at(self.world.pv_kw, self.at) if site.pv else 0
-        if site.pv and (percent := _held(commands, site.pv.device, "pv_limit_pct")) is not None:
-            pv_kw = min(pv_kw, percent / 100 * site.pv.peak_kw)
-        generators_kw = self._generators(commands, up, flows.load_kw - supply_kw(site, pv_kw, 0))
-        if not up and (self._tripped_s or not (site.battery or generators_kw)):
-            return Flows(grid_up=False, live=False, closed=flows.closed, cars=flows.cars)
-        load_kw = flows.load_kw - sum(generators_kw.values())
-        least_kw, most_kw = self._battery_range_kw(pv_kw, seconds)
-        wanted_kw = self._wanted_battery_kw(commands if up else {}, pv_kw, load_kw)
-        overloaded = not up and load_kw > most_supply_kw(site, pv_kw, most_kw) + 1e-6
-        battery_kw = wanted_kw if overloaded else min(max(wanted_kw, least_kw), most_kw)
-        export_kw = _held(commands, site.pv.device, "export_limit_kw") if site.pv and up else 0
-        if not overloaded:
-            most_supplied_kw = load_kw + (math.inf if export_kw is None else export_kw)
-            pv_kw = self._curtailed(pv_kw, battery_kw, most_supplied_kw)
-        return replace(
-            flows,
-            overloaded=overloaded,
-            grid_kw=load_kw - supply_kw(site, pv_kw, battery_kw) if up else 0,
-            pv_kw=pv_kw,
-            battery_kw=battery_kw if site.battery else 0,
-            generators_kw=generators_kw,
-        )
-
-    def _demand(self, commands: Commands, seconds: float, up: bool) -> Flows:
-        site, cars = self.site, self.world.cars(self.at)
-        closed = {group.name: _is_closed(group, commands) for group in site.groups} | self.jammed
-        served_kw = {
-            c.name: power_at(self.world.demand_kw.get(c.name, 0), self.at)
-            * closed.get(c.name, True)
-            for c in site.groups + site.customers
-        }
-        for customer in site.customers:
-            if (limit_kw := _held(commands, customer.limiter, "limit_kw")) is not None:
-                served_kw[customer.name] = min(served_kw[customer.name], limit_kw)
-        offers, cars_amps, cars_kw = self._followed_offers(), {}, {}
-        for charger in site.chargers:
-            if visit := cars.get(charger.name):
-                kw_per_amp = charger.volts * min(visit.phases, charger.phases) / 1000
-                room_kwh = max(visit.energy_kwh - self.delivered_kwh[visit], 0)
-                offered = offers.get(charger.name, 0)
-                amps = min(offered, visit.max_amps, room_kwh * 3600 / seconds / kw_per_amp)
-                cars_amps[charger.name], cars_kw[charger.name] = amps, amps * kw_per_amp
+        supply: Supply | None
+        if on_grid:
+            supply = self._sources.on_grid(step, sun_kw, load_kw)
+            grid_kw = supply.grid_kw
+            grid_phases_kw = self._at_the_meter(grid_kw, groups_kw, bays_kw)
+        else:
+            supply = self._sources.in_island(step, sun_kw, load_kw, total((groups_kw, bays_kw)))
+            grid_kw, grid_phases_kw = apart_kw, total(cars_phases_kw[name] for name in apart)
+        live = supply is not None
+        if supply is None:
+            supply, served_kw, served_phases_kw = Supply(0, 0, {}), {}, {}
+            cars_amps, cars_kw = ({n: each[n] for n in apart} for each in (cars_amps, cars_kw))
         return Flows(
-            up, closed=closed, served_kw=served_kw, cars=cars, cars_amps=cars_amps, cars_kw=cars_kw
+            grid_up=up,
+            live=live,
+            overloaded=supply.overloaded,
+            grid_kw=grid_kw,
+            pv_kw=supply.pv_kw,
+            battery_kw=supply.battery_kw,
+            closed=closed,
+            served_kw=served_kw,
+            cars=cars,
+            cars_amps=cars_amps,
+            cars_kw=cars_kw,
+            generators_kw=supply.generators_kw,
+            resyncing=resyncing,
+            loading=supply.loading,
+            spilt_kw=sun_kw - supply.pv_kw,
+            served_phases_kw=served_phases_kw,
+            grid_phases_kw=grid_phases_kw,
+            grid_amps=self._amps(grid_phases_kw, groups_kw if on_grid else NOTHING),
         )
 
-    def _generators(self, commands: Commands, up: bool, short_kw: float) -> dict[str, float]:
-        powers_kw = {}
-        for generator in self.site.generators:
-            if not _held(commands, generator.device, "run"):
-                continue
-            asked_kw = _held(commands, generator.device, "output_kw")
-            kw = short_kw if generator.follows_load or asked_kw is None else asked_kw
-            connected = not up or generator.connection == "synchroniser"
-            powers_kw[generator.name] = min(max(kw, generator.min_kw), generator.max_kw) * connected
-            short_kw -= powers_kw[generator.name]
-        return powers_kw
+    def _demand(
+        self, step: Step, closed: Mapping[str, bool]
+    ) -> tuple[dict[str, float], dict[str, Phases]]:
+        served_kw, phases_kw = {}, {}
+        for name, consumer in self._consumers.items():
+            if closed.get(name, True):
+                limit_kw = step.held(self._limiters.get(name), "limit_kw")
+                served_kw[name], phases_kw[name] = consumer.demand(self.world, step, limit_kw)
+            else:
+                served_kw[name], phases_kw[name] = 0, NOTHING
+        return served_kw, phases_kw
 
-    def _wanted_battery_kw(self, commands: Commands, pv_kw: float, load_kw: float) -> float:
-        device = self.site.battery.device if self.site.battery else None
-        if (forced_kw := _held(commands, device, "battery_kw")) is not None:
-            return forced_kw
-        supplied_kw = load_kw - (_held(commands, device, "grid_kw") or 0)
-        rating_kw = most_supply_kw(self.site, pv_kw, math.inf)
-        return battery_kw_for(self.site, pv_kw, min(supplied_kw, rating_kw))
+    def _cars_amps(self, step: Step, cars: Mapping[str, Visit], up: bool) -> dict[str, float]:
+        cars_amps = {}
+        for name, bay in self._bays.items():
+            if visit := cars.get(name):
+                powered = up or name not in self.world.grid_side
+                cars_amps[name] = bay.amps(step, visit, self.delivered_kwh[visit]) * powered
+        return cars_amps
 
-    def _battery_range_kw(self, pv_kw: float, seconds: float) -> tuple[float, float]:
-        if (battery := self.site.battery) is None:
-            return 0, 0
-        floor_kwh = min(OWN_FLOOR * battery.capacity_kwh, battery.min_kwh)
-        per_kwh = 3600 / seconds
-        room_kw = (
-            max(battery.capacity_kwh - self.energy_kwh, 0) * per_kwh / battery.charge_efficiency
+    def _at_the_meter(self, grid_kw: float, groups_kw: Phases, cars_kw: Phases) -> Phases:
+        """Every source feeds the phases evenly, so the load's imbalance goes to the grid."""
+        phases = self.site.grid.phases
+        common_kw = min(groups_kw[:phases])
+        l1, l2, l3 = (max(kw - common_kw, 0) for kw in groups_kw)
+        uneven_kw = total(((l1, l2, l3), cars_kw))
+        return total((uneven_kw, spread(grid_kw - sum(uneven_kw), None, phases)))
+
+    def _amps(self, active_kw: Phases, groups_kw: Phases) -> Phases:
+        """The groups' reactive power all comes from the grid."""
+        kvar_per_kw = math.tan(math.acos(self.realism.power_factor))
+        l1, l2, l3 = (
+            math.hypot(kw, group_kw * kvar_per_kw) * 1000 / self.site.grid.volts
+            for kw, group_kw in zip(active_kw, groups_kw, strict=True)
         )
-        left_kw = max(self.energy_kwh - floor_kwh, 0) * per_kwh * battery.discharge_efficiency
-        least_kw, most_kw = inverter_range_kw(self.site, pv_kw)
-        return (
-            max(least_kw, -battery.max_charge_kw * self.battery_share, -room_kw),
-            min(most_kw, battery.max_discharge_kw * self.battery_share, left_kw),
-        )
-
-    def _curtailed(self, pv_kw: float, battery_kw: float, most_kw: float) -> float:
-        """The most PV that keeps the supply within `most_kw` and the inverter's rating."""
-
-        def fits(kw: float) -> bool:
-            limit_kw = min(most_kw, most_supply_kw(self.site, kw, battery_kw))
-            return supply_kw(self.site, kw, battery_kw) <= limit_kw + 1e-9
-
-        low_kw, high_kw = (pv_kw if fits(pv_kw) else 0.0), pv_kw
-        while high_kw - low_kw > 1e-6:
-            middle_kw = (low_kw + high_kw) / 2
-            low_kw, high_kw = (middle_kw, high_kw) if fits(middle_kw) else (low_kw, middle_kw)
-        return low_kw
+        return l1, l2, l3
 
 
 def resting_commands(site: Site) -> dict[str, dict[str, float | None]]:
@@ -203,12 +266,19 @@ def resting_commands(site: Site) -> dict[str, dict[str, float | None]]:
     return commands
 
 
-def _is_closed(group: SiteGroup, commands: Commands) -> bool:
+def commands_at_boot(site: Site, device: str) -> dict[str, float]:
+    """What a device holds after losing its supply: a charger offers its full current."""
+    charger = next((c for c in site.chargers if c.device == device), None)
+    return {"current_a": charger.max_amps} if charger else {}
+
+
+def _is_closed(group: SiteGroup, step: Step) -> bool:
     if group.relay is None:
         return True
-    energised = bool(_held(commands, group.relay.device, group.relay.point))
-    return energised != group.relay.normally_closed
+    return bool(step.held(group.relay.device, group.relay.point)) != group.relay.normally_closed
 
 
-def _held(commands: Commands, device: str | None, name: str) -> float | None:
-    return commands.get(device or "", {}).get(name)
+def _differ_in_state(before: Flows, after: Flows) -> bool:
+    return (before.on_grid, before.live, before.overloaded, before.closed) != (
+        (after.on_grid, after.live, after.overloaded, after.closed)
+    )

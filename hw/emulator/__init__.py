@@ -1,10 +1,11 @@
 """A site's devices in software, behind ports that the service cannot tell from real ones."""
 
+import random
 import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any, Self
 
 from hw.emulator.device import EmulatedDevice
 from hw.emulator.slaves import Faults, Slave, WriteFrame
-from hw.emulator.wire import LOOPBACK, Wire
+from hw.emulator.wire import LOOPBACK, TURNAROUND_S, Wire
 from hw.fleet import check_references
 from hw.profiles import Profile
 from hw.registers import Span, Table
@@ -30,7 +31,8 @@ class Emulator:
 
     `keep_ports` serves each bus at its own `port` instead of a new one. Watchdogs wait `grace_s`
     longer than they should; with an injected clock that is a minute unless given, since the master
-    has had no chance to speak during a jump.
+    has had no chance to speak during a jump. On a `paced` bus, a device's time to begin its reply
+    is drawn from the range `reply_s`.
     """
 
     def __init__(
@@ -44,12 +46,15 @@ class Emulator:
         link_dir: Path | None = None,
         keep_ports: bool = False,
         grace_s: float | None = None,
+        reply_s: tuple[float, float] | None = None,
+        seed: int = 1,
     ) -> None:
         check_references(buses, devices, profiles)
         if grace_s is None:
             grace_s = 0 if monotonic is time.monotonic else LONGEST_CLOCK_JUMP_S
         self._settings, self._devices = buses, devices
         self._paced, self._link_dir, self._keep_ports = paced, link_dir, keep_ports
+        self._reply_s, self._seed = reply_s, seed
         self._lock = threading.Lock()
         self._log: deque[WriteFrame] = deque(maxlen=MAX_LOGGED_WRITES)
         self._slaves = {
@@ -71,7 +76,8 @@ class Emulator:
             for number, bus in enumerate(self._settings):
                 slaves = {d.unit: self._slaves[d.name] for d in self._devices if d.bus == bus.name}
                 place = self._place(bus, folder / f"bus{number}")
-                wire = self._wires[bus.name] = Wire(bus, slaves, self._lock, self._paced, place)
+                wire = Wire(bus, slaves, self._lock, self._paced, place, self._thinking_s(bus))
+                self._wires[bus.name] = wire
                 wire.plug()
                 stack.callback(wire.unplug)
             self._stack = stack.pop_all()
@@ -147,10 +153,18 @@ class Emulator:
         wire = self._wires[bus]
         wire.faults = replace(wire.faults, **faults) if faults else Faults()
 
-    def reboot(self, device: str) -> None:
-        """It forgets everything that was written to it, and its relays drop."""
+    def set_absent(self, devices: Collection[str]) -> None:
+        """These hear nothing and say nothing, whatever their faults. All others are present."""
+        for name, slave in self._slaves.items():
+            slave.absent = name in devices
+
+    def reboot(self, device: str, holding: Mapping[str, float] | None = None) -> None:
+        """It forgets everything that was written to it, and its relays drop.
+
+        `holding` are commands that it wakes up with, such as a charger's full current.
+        """
         with self._lock:
-            self._slaves[device].device.reboot()
+            self._slaves[device].device.reboot(holding or {})
 
     def stick_relay(self, device: str, relay: str, state: bool | None) -> None:
         """Holds a relay such as `relay_3` on or off whatever is written. None frees it."""
@@ -167,6 +181,12 @@ class Emulator:
 
     def replug(self, bus: str) -> None:
         self._wires[bus].plug()
+
+    def _thinking_s(self, bus: BusSettings) -> Callable[[], float]:
+        if self._paced and (reply_s := self._reply_s):
+            dice = random.Random(f"{self._seed}/{bus.name}")
+            return lambda: dice.uniform(*reply_s)
+        return lambda: TURNAROUND_S if self._paced and bus.kind != "tcp" else 0
 
     def _place(self, bus: BusSettings, link: Path) -> Path | int:
         if bus.kind == "serial":

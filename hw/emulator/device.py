@@ -45,14 +45,19 @@ class EmulatedDevice:
             if flag := self.layout.quantity(register):
                 encode_flag(flag, True, self.registers)
         encode(self.layout, self._points, self.registers)
-        self.reboot()
+        self.reboot({})
 
-    def reboot(self) -> None:
+    def reboot(self, holding: Mapping[str, float]) -> None:
         self._fed_at.clear()
         for target in self._targets:
             self._store(target, target.number.words(0))
         for command in self.profile.commands.values():
             self._release(command)
+        for name, value in holding.items():
+            command = self.profile.commands[name]
+            for target in self._all((command.set or command.positive) + command.then):
+                self._store(target, target.words(value, self.registers) or ())
+            self._fed_at[name] = self._monotonic()
         self._show_limit()
 
     def set_points(self, values: Mapping[str, float | None]) -> None:

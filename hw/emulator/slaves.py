@@ -58,6 +58,7 @@ class Slave:
     ) -> None:
         self.name, self.device = name, device
         self.faults = Faults()
+        self.absent = False
         self._monotonic, self._log = monotonic, log
 
     def answer(self, request: ModbusPDU, exception: int | None) -> ModbusPDU:

@@ -10,7 +10,7 @@ import termios
 import threading
 import time
 import tty
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from pymodbus.exceptions import ModbusException
@@ -23,7 +23,7 @@ from userinput import InputError
 
 LOOPBACK = "127.0.0.1"
 TURNAROUND_S = 0.01
-"""How long a paced device thinks before it answers."""
+"""How long a paced device thinks before it answers, unless it is given a range."""
 CHUNK_BYTES = 8
 STALE_S = 0.2
 """Half a frame is dropped after this much silence."""
@@ -37,11 +37,13 @@ class Wire:
         lock: threading.Lock,
         paced: bool,
         place: Path | int,
+        thinking_s: Callable[[], float],
     ) -> None:
         """`place` is the path for a serial bus's link, or a network bus's port (0 for any)."""
         self.faults = Faults()
         self.place = place
         self._bus, self._slaves, self._lock = bus, slaves, lock
+        self._thinking_s = thinking_s
         self._character_s = bus.character_s if paced and bus.kind != "tcp" else 0.0
         self._framer = (FramerSocket if bus.kind == "tcp" else FramerRTU)(DecodePDU(True))
         self._thread: threading.Thread | None = None
@@ -162,7 +164,7 @@ class Wire:
 
     def _answer(self, descriptor: int, request: ModbusPDU) -> None:
         slave = self._slaves.get(request.dev_id)
-        if slave is None or slave.faults.silent or self.faults.silent:
+        if slave is None or slave.absent or slave.faults.silent or self.faults.silent:
             return
         with self._lock:
             reply = slave.answer(request, slave.faults.exception or self.faults.exception)
@@ -171,8 +173,7 @@ class Wire:
             if self._bus.kind == "tcp":
                 return  # TCP has no CRC: a gateway drops the damaged reply
             frame = frame[:-3] + bytes([frame[-3] ^ 0x01]) + frame[-2:]
-        thinking_s = TURNAROUND_S if self._character_s else 0
-        self._send(descriptor, frame, thinking_s + slave.faults.late_s + self.faults.late_s)
+        self._send(descriptor, frame, self._thinking_s() + slave.faults.late_s + self.faults.late_s)
 
     def _send(self, descriptor: int, frame: bytes, delay_s: float) -> None:
         start = time.monotonic() + delay_s

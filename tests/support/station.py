@@ -10,8 +10,9 @@ from controller.control.planner.process import SOLVER
 from controller.planning.solve import solve
 from controller.simulation.direct import DirectRig, InlinePlanner, no_plan
 from controller.simulation.plant import Plant
+from controller.simulation.realism import IDEAL
 from controller.simulation.rig import Rig
-from controller.simulation.world import Outage, Visit, World
+from controller.simulation.world import Appliance, Outage, Visit, World
 from controller.site.reader import example_text
 from controller.site.site import Site
 from controller.site.wiring import wiring_mistakes
@@ -131,15 +132,45 @@ class Driver:
     def restore_grid(self):
         self.world.outages.clear()
 
+    def switch_on(self, group, kw, seconds, phase=None, inrush=1):
+        """An appliance in the group, from now on."""
+        at = self.plant.at
+        ends = at + timedelta(seconds=seconds)
+        self.world.appliances.append(Appliance(group, at, ends, kw, phase, inrush))
+
+    def disconnect(self, *devices):
+        """Takes their bus wires off."""
+        self.plant.disconnected.update(devices)
+
+    def reconnect(self, *devices):
+        self.plant.disconnected.difference_update(devices)
+
+    def genset(self, name="diesel"):
+        return self.plant.gensets[name]
+
+    def record_steps(self):
+        """A list that gains the flows and the seconds of each step of the physics."""
+        steps = []
+        self.plant.on_step = lambda flows, seconds: steps.append((flows, seconds))
+        return steps
+
 
 class Bench(Driver, Rig):
     """With every real part: frames over a pseudo-terminal, the planner's process, the store."""
 
     def __init__(
-        self, site, *, energy_kwh=120, start=START, world=None, observers=(), solver=SOLVER
+        self,
+        site,
+        *,
+        energy_kwh=120,
+        start=START,
+        world=None,
+        observers=(),
+        solver=SOLVER,
+        realism=IDEAL,
     ):
         self.start_watching()
-        plant = Plant(site, world or World(demand_kw=dict(DEMAND_KW)), start, energy_kwh)
+        plant = Plant(site, world or World(demand_kw=dict(DEMAND_KW)), start, energy_kwh, realism)
         super().__init__(plant, [self, *observers], solver)
 
 
@@ -147,10 +178,18 @@ class Desk(Driver, DirectRig):
     """The same cycle, forecaster and solver with no bus or process: quick enough for hours."""
 
     def __init__(
-        self, site, *, energy_kwh=120, start=START, world=None, rules_only=False, saved=None
+        self,
+        site,
+        *,
+        energy_kwh=120,
+        start=START,
+        world=None,
+        rules_only=False,
+        saved=None,
+        realism=IDEAL,
     ):
         self.start_watching()
-        plant = Plant(site, world or World(demand_kw=dict(DEMAND_KW)), start, energy_kwh)
+        plant = Plant(site, world or World(demand_kw=dict(DEMAND_KW)), start, energy_kwh, realism)
         attempt = partial(attempt_plan, site, Forecaster(site.location.place), solve)
         self.planner = InlinePlanner(no_plan if rules_only else attempt)
         super().__init__(plant, self.planner, [self], saved)
