@@ -12,6 +12,7 @@ from controller.control.setpoints import Setpoints
 from controller.control.situation import Car, GeneratorState
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
+from controller.planning.solve import solve
 from controller.site.assets import SiteCustomer, SiteGenerator
 from tests.support.station import START, Desk, station
 
@@ -209,6 +210,56 @@ def test_a_generator_and_a_customer(report):
         "Diesel runs until 02:00 to give the 30 kWh that the plan counts on."
     )
     assert told["customer/McMill"] == "McMill is limited to 4 kW by the plan."
+
+
+def test_a_generator_in_trouble_says_which(report):
+    site = SITE.model_copy(update={"generators": (SiteGenerator(name="g", device="d", max_kw=9),)})
+    dry = GeneratorState(True, True, False, power_kw=0, age_s=9, high_s=0, trouble="is out of fuel")
+    report = changed(report, now={"generators": {"g": dry}}, generators_kw={"g": 9})
+    assert reasons(site, report)["generator/g"] == "G is out of fuel, so nothing counts on it."
+
+
+def clinic_alone(report, energy_kwh, **battery):
+    """In an outage at night, on a plan for its 5 kW."""
+    stored = {**BATTERY, "energy_kwh": energy_kwh, "discharge_efficiency": 0.95, **battery}
+    clinic = {"name": "clinic", "critical": True, "demand_kw": [5] * 4}
+    problem = {"islanded": True, "battery": stored, "groups": [clinic]}
+    plan = solve(Problem.model_validate({"step_minutes": 30, **problem}))
+    seen = {"grid_present": False, "battery_kw": 5, "energy_kwh": energy_kwh}
+    return following(changed(report, seen, {"islanded": True}), problem, plan.model_dump())
+
+
+@pytest.mark.parametrize(
+    ("energy_kwh", "darkness", "empty"),
+    [
+        # At 5 kW through an efficiency of 0.95, a kWh lasts 11.4 minutes.
+        (26, "will be down to its floor of 20 kWh by 02:08, and then {} may go dark", "05:56"),
+        (20, "is down to its floor of 20 kWh, so {} may go dark at any time", "04:48"),
+        (11, "is down to its floor of 20 kWh, so {} may go dark at any time", "03:05"),
+    ],
+)
+def test_the_battery_and_the_critical_group_say_when_it_may_go_dark(
+    report, energy_kwh, darkness, empty
+):
+    told = reasons(SITE, clinic_alone(report, energy_kwh))
+    darkness += f", at the latest when the battery is empty ({empty} at this rate)."
+    gives = "The battery gives 5 kW in place of the grid"
+    assert told["battery"] == f"{gives}; it {darkness.format('clinic')}"
+    never_shed = "Clinic is critical and is never shed"
+    assert told["group/clinic"] == f"{never_shed}, but the battery {darkness.format('the group')}"
+
+
+def test_darkness_is_foretold_only_while_it_threatens(report):
+    def clinic(report):
+        return reasons(SITE, report)["group/clinic"]
+
+    at_floor, safe = clinic_alone(report, 20), "Clinic is critical, so it is never shed."
+    assert "may go dark at any time" in clinic(replace(at_floor, planned=None))
+    assert "too little supply for it from 01:00" in clinic(
+        clinic_alone(report, 90, max_discharge_kw=4)
+    )
+    assert clinic(changed(at_floor, {"grid_present": True})) == safe
+    assert clinic(clinic_alone(report, 90)) == safe
 
 
 @pytest.mark.parametrize("rules_only", [False, True])

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+from controller.control.reasons.darkness import group_darkness
 from controller.control.reasons.scene import NOTICEABLE_KW, Ahead, Scene, kw, kwh, opening
 from controller.control.reserve import drawn_kwh, margin_kwh, reserve_kwh
 from controller.planning.problem import Group
@@ -9,7 +10,6 @@ from controller.site.assets import SiteCustomer, SiteGroup
 from controller.site.power import most_supply_kw
 from controller.site.site import Site
 
-MOST_NAMED = 2
 UNRATIONED = 0.9
 """Every outage plan holds a little of the battery's power back; a ration is below this share."""
 
@@ -22,10 +22,16 @@ def customer_reason(scene: Scene, customer: SiteCustomer) -> str:
     name, ahead = customer.name, scene.ahead
     if (limit_kw := scene.setpoints.customers_kw.get(name)) is None:
         return f"{opening(name)} may take all that it wants."
+    if ahead and any(c.name == name for c in ahead.planned.problem.firm_customers):
+        return (
+            f"{opening(name)} has no limiter, and the supply can carry only {kw(limit_kw)} of it."
+        )
     limited = f"{opening(name)} is limited to {kw(limit_kw)}"
     served = ahead.planned.plan.customers.get(name) if ahead else None
     if not (ahead and served) or limit_kw < served.served_kw[ahead.t] - NOTICEABLE_KW:
         return f"{limited} because the supply cannot carry more."
+    if customer.in_full:
+        return f"{limited} to leave the rest of the supply to the groups."
     if not scene.now.islanded and scene.report.buy_price > customer.payment_per_kwh:
         pays, costs = scene.price(customer.payment_per_kwh), scene.price(scene.report.buy_price)
         return f"{limited}: it pays {pays}, and the grid costs {costs}."
@@ -47,7 +53,14 @@ def _decision(scene: Scene, group: SiteGroup) -> str:
     name, now, ahead = group.name, scene.now, scene.ahead
     on = scene.setpoints.groups_on.get(name, now.groups[name].on)
     if group.critical:
-        return "is critical, so it is never shed" if on else "is critical, and is next to return"
+        if not on:
+            return "is critical, and is next to return"
+        why = group_darkness(scene)
+        return (
+            f"is critical and is never shed, but {why}"
+            if why
+            else "is critical, so it is never shed"
+        )
     if why := scene.setpoints.overruled.get(f"group/{name}"):
         return f"is {_word(on)}{_held_until(scene, group, on)} because {why}"
     if (forced := now.overrides.groups_on.get(name)) and forced.value == on:
@@ -157,11 +170,9 @@ def _levels_if_served(site: Site, ahead: Ahead, group: Group, spell: range) -> l
 def _to_keep(scene: Scene, level_kwh: float) -> str:
     if scene.now.overrides.reserve_kwh:
         return f"to keep the {kwh(level_kwh)} that an operator asked for"
-    names = [group.name for group in scene.site.groups if group.critical]
     usable_kwh = level_kwh - (scene.site.battery.min_kwh if scene.site.battery else 0)
-    if not names or usable_kwh <= 0:
+    if not (whom := scene.critical_groups) or usable_kwh <= 0:
         return "because the battery is nearly empty"
-    whom = " and ".join(names) if len(names) <= MOST_NAMED else "the critical groups"
     return f"to keep {kwh(usable_kwh)} for {whom}"
 
 

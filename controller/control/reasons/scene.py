@@ -12,6 +12,7 @@ NOTICEABLE_KW = 0.2
 """Less than this is meter noise or an inverter's standby, not a decision."""
 NEARLY = 0.98
 """What has reached this share of a limit is at the limit."""
+MOST_NAMED = 2
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ class Scene:
     def until(self, ahead: Ahead, step: int | None) -> str:
         """A plan that ends with no change says nothing of what comes after it."""
         return f"until {'at least ' * (step is None)}{self.clock(ahead.start_of(step))}"
+
+    @property
+    def critical_groups(self) -> str | None:
+        names = [group.name for group in self.site.groups if group.critical]
+        return (" and ".join(names) or None) if len(names) <= MOST_NAMED else "the critical groups"
 
     def price(self, per_kwh: float) -> str:
         digits = f"{per_kwh:.3f}".removesuffix("0")

@@ -1,5 +1,6 @@
 """Why the battery, the PV and the generators do what they do."""
 
+from controller.control.reasons.darkness import battery_darkness
 from controller.control.reasons.scene import NEARLY, NOTICEABLE_KW, Ahead, Scene, kw, kwh, opening
 from controller.control.reserve import margin_kwh, reserve_kwh
 from controller.site.assets import SiteBattery, SiteGenerator
@@ -11,7 +12,7 @@ def battery_reason(scene: Scene, battery: SiteBattery) -> str:
     if power_kw is None or energy_kwh is None:
         return "The battery cannot be read, so it is left to its inverter."
     if scene.now.islanded:
-        return f"The battery {_in_outage(scene, power_kw)}."
+        return f"The battery {_in_outage(scene, battery, power_kw)}."
     if snapshot.grid_kw is None:
         return "The battery is left to its inverter, because the grid meter is silent."
     if power_kw >= NOTICEABLE_KW:
@@ -36,6 +37,8 @@ def pv_reason(scene: Scene) -> str:
     if now.snapshot.pv_kw is None:
         return "The PV cannot be read."
     if now.islanded:
+        if limit_kw is not None and not scene.site.battery and now.generated_kw:
+            return f"PV is held to {kw(limit_kw)}, to keep a load on the generator."
         if now.pv_curtailed or limit_kw is not None:
             return "PV gives no more than the site can use or store, since none can be exported."
     elif limit_kw is not None and report.buy_price < 0:
@@ -59,6 +62,8 @@ def generator_reason(scene: Scene, generator: SiteGenerator) -> str:
     name, state = generator.name, scene.now.generators[generator.name]
     if not state.reachable:
         return f"{opening(name)} does not answer, so it cannot be started or stopped."
+    if state.trouble:
+        return f"{opening(name)} {state.trouble}, so nothing counts on it."
     if scene.setpoints.generators_kw.get(name) is None:
         return f"{opening(name)} {_why_stopped(scene, generator)}."
     if not state.running:
@@ -66,13 +71,15 @@ def generator_reason(scene: Scene, generator: SiteGenerator) -> str:
     return f"{opening(name)} {_why_running(scene, generator)}."
 
 
-def _in_outage(scene: Scene, power_kw: float) -> str:
+def _in_outage(scene: Scene, battery: SiteBattery, power_kw: float) -> str:
     if power_kw >= NOTICEABLE_KW:
         doing = f"gives {kw(power_kw)} in place of the grid"
     elif power_kw <= -NOTICEABLE_KW:
         doing = f"stores the {kw(-power_kw)} that the site does not use"
     else:
         doing = "neither gives nor takes"
+    if darkness := battery_darkness(scene, battery, scene.critical_groups or "the site"):
+        return f"{doing}; it {darkness}"
     if (ahead := scene.ahead) and (plan := ahead.planned.plan.battery):
         ends = scene.clock(ahead.start_of(None))
         return f"{doing}, and is planned to hold {kwh(plan.energy_kwh[-1])} at {ends}"
@@ -145,7 +152,8 @@ def _why_stopped(scene: Scene, generator: SiteGenerator) -> str:
         if (start := ahead.first(lambda step: plan.running[step])) is not None:
             return f"is off {scene.until(ahead, start)}, when the plan starts it"
         return f"is off: the plan does without it {scene.until(ahead, None)}"
-    return "is off until the battery nears its reserve" if scene.now.islanded else "is off"
+    waits = scene.now.islanded and scene.site.battery
+    return "is off until the battery nears its reserve" if waits else "is off"
 
 
 def _why_running(scene: Scene, generator: SiteGenerator) -> str:
@@ -160,6 +168,8 @@ def _why_running(scene: Scene, generator: SiteGenerator) -> str:
     if not now.islanded and generator.cost_per_kwh < scene.report.buy_price:
         own, bought = scene.price(generator.cost_per_kwh), scene.price(scene.report.buy_price)
         return f"{runs}: it costs {own}, and the grid {bought}"
+    if ahead.planned.problem.needs_generator:
+        return f"{runs} to form the grid, which PV cannot do" if scene.site.pv else runs
     return f"{runs} to give the {kwh(_given_kwh(ahead, plan.kw))} that the plan counts on"
 
 
