@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from controller.planning.ratings import GeneratorRating, GroupRating, steps_in
 from userinput import Location, Mistake, Schema, suggest
 
 if TYPE_CHECKING:
@@ -19,6 +21,61 @@ MAX_WINDOW_TERMS = 1_000_000
 
 _NAMED = ("groups", "chargers", "generators", "customers")
 MAX_ENTRIES = dict.fromkeys(_NAMED, MAX_ASSETS) | {"scenarios": 100}
+
+
+@dataclass(frozen=True)
+class Extent:
+    """All that a problem's size depends on, which a site knows before it has a problem."""
+
+    step_minutes: float
+    steps: int
+    futures: int
+    assets: int
+    """Those with a name."""
+    switched: Mapping[int, GroupRating]
+    """The groups that can be shed, by position."""
+    generators: Sequence[GeneratorRating]
+
+    @classmethod
+    def of(cls, problem: Problem, steps: int) -> Extent:
+        return cls(
+            step_minutes=problem.step_minutes,
+            steps=steps,
+            futures=len(problem.probabilities),
+            assets=sum(len(getattr(problem, key)) for key in _NAMED),
+            switched={index: g for index, g in enumerate(problem.groups) if g.switchable},
+            generators=problem.generators,
+        )
+
+    @property
+    def size(self) -> int:
+        """Grid, PV and battery always count."""
+        return self.steps * (3 + self.assets) * self.futures
+
+    @property
+    def spans(self) -> dict[Location, int]:
+        """The steps of each minimum time and high regime."""
+        spans: dict[Location, int] = {}
+        for index, group in self.switched.items():
+            for key in ("min_on_min", "min_off_min"):
+                spans["groups", index, key] = steps_in(getattr(group, key), self.step_minutes)
+        for index, unit in enumerate(self.generators):
+            spans["generators", index, "min_run_min"] = steps_in(
+                unit.min_run_min, self.step_minutes
+            )
+            spans["generators", index, "max_consecutive_high"] = unit.max_consecutive_high or 0
+        return spans
+
+    @property
+    def window_terms(self) -> int:
+        """Each step of a span adds a term to a row of every step."""
+        return (
+            sum(min(span, self.steps) for span in self.spans.values()) * self.steps * self.futures
+        )
+
+    @property
+    def fits(self) -> bool:
+        return self.size <= MAX_SIZE and self.window_terms <= MAX_WINDOW_TERMS
 
 
 def all_series(problem: Problem) -> Iterator[tuple[Location, tuple[float, ...]]]:
@@ -60,27 +117,18 @@ def size_mistakes(problem: Problem) -> Iterator[Mistake]:
         elif len(values) != steps > 0:
             yield Mistake(at, f"has {len(values)} values but {shown} has {steps}; give one a step")
     largest = max(_NAMED, key=lambda key: len(getattr(problem, key)))
-    assets = 3 + sum(len(getattr(problem, key)) for key in _NAMED)
-    scenarios = len(problem.scenarios)
-    if steps <= MAX_STEPS and (size := steps * assets * max(scenarios, 1)) > MAX_SIZE:
+    if steps <= MAX_STEPS and (size := Extent.of(problem, steps).size) > MAX_SIZE:
         yield Mistake(
-            ("scenarios" if scenarios > 1 else largest,),
+            ("scenarios" if len(problem.scenarios) > 1 else largest,),
             f"steps × assets × scenarios is {size}, over the limit of {MAX_SIZE}; "
             "use fewer, or longer steps",
         )
 
 
 def _long_windows(problem: Problem) -> Iterator[Mistake]:
-    """Each step of a minimum time or a high regime adds a term to a row of every step."""
-    spans: dict[Location, int] = {}
-    for index, group in enumerate(problem.groups):
-        for key in ("min_on_min", "min_off_min"):
-            spans["groups", index, key] = problem.steps_in(getattr(group, key)) * group.switchable
-    for index, unit in enumerate(problem.generators):
-        spans["generators", index, "min_run_min"] = problem.steps_in(unit.min_run_min)
-        spans["generators", index, "max_consecutive_high"] = unit.max_consecutive_high or 0
-    steps, futures = problem.steps, len(problem.probabilities)
-    if sum(min(span, steps) for span in spans.values()) * steps * futures > MAX_WINDOW_TERMS:
+    extent = Extent.of(problem, problem.steps)
+    if extent.window_terms > MAX_WINDOW_TERMS:
+        spans = extent.spans
         longest = max(spans, key=spans.__getitem__)
         yield Mistake(longest, "spans too many steps for a problem this large; use longer steps")
 

@@ -1,6 +1,5 @@
 """A planning problem: each asset's rating, its state now and its series over the horizon."""
 
-import math
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import (
@@ -31,6 +30,7 @@ from controller.planning.ratings import (
     PvRating,
     Share,
     Weights,
+    steps_in,
 )
 from userinput import Mistake, Mistakes, Schema
 
@@ -261,8 +261,7 @@ class Problem(Schema):
         return tuple(weight / sum(weights) for weight in weights)
 
     def steps_in(self, minutes: float) -> int:
-        """The number of steps that it takes for so much time to pass."""
-        return max(math.ceil(minutes / self.step_minutes - 1e-9), 0)
+        return steps_in(minutes, self.step_minutes)
 
     def steps_held_off(self, group: Group) -> int:
         """For how long a group that is shed now has to stay so."""

@@ -35,6 +35,11 @@ def _require_order(table: Schema, low: str, high: str) -> None:
         raise Mistakes([Mistake((low,), message)])
 
 
+def steps_in(minutes: float, step_minutes: float) -> int:
+    """The number of steps that it takes for so much time to pass."""
+    return max(math.ceil(minutes / step_minutes - 1e-9), 0)
+
+
 class GridRating(Schema):
     max_import_kw: Amount
     max_export_kw: Amount = 0

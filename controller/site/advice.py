@@ -1,16 +1,21 @@
 """What is valid in a site file, but worth an installer's second look."""
 
+import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from controller.site.power import most_supply_kw
 from controller.site.price_file import read_market
-from controller.site.site import Site
+from controller.site.site import Horizon, Site
+from controller.site.size import FUTURES, fits, most_steps, wants_futures
 
 
 def advice(site: Site) -> Iterator[str]:
     """Raises InputError if the tariff's price file is there, but cannot be read."""
+    yield from _size_advice(site)
+    yield from _inverter_advice(site)
     yield from _outage_advice(site)
+    yield from _genset_advice(site)
     yield from _price_advice(site)
     chargers_kw = sum(c.failsafe_amps * c.volts * c.phases / 1000 for c in site.chargers)
     groups_kw = sum(group.typical_kw for group in site.groups)
@@ -27,8 +32,58 @@ def advice(site: Site) -> Iterator[str]:
     if site.pv and site.pv.curtailment != "none":
         if not site.profile_of(site.pv.device).writable & {"export_limit_kw", "pv_limit_pct"}:
             yield f"{site.pv.device!r} cannot turn PV down, so plans treat PV as uncontrollable."
+    for customer in site.customers:
+        if customer.limiter is None and not customer.in_full:
+            yield (
+                f"The customer {customer.name!r} has no limiter, so it is served in full whatever "
+                "it pays, and groups are shed to carry it. Name a limiter to have it turned down."
+            )
     if site.mqtt is None:
         yield "There is no [mqtt] table, so alarms reach only the log and the status page."
+
+
+def _size_advice(site: Site) -> Iterator[str]:
+    for table, horizon in (("[planner]", site.planner), ("[outage]", site.outage)):
+        too_large = (
+            f"{table} horizon_hours = {horizon.horizon_hours:g} makes {horizon.steps} steps of "
+            f"{horizon.step_minutes:g} min, too many for this site's assets and minimum times"
+        )
+        if not fits(site, horizon):
+            mend = _shorter(site, horizon, futures=1)
+            yield f"{too_large}: it cannot be planned, and runs on the plain rules. {mend}"
+        elif horizon is site.planner and wants_futures(site) and not fits(site, horizon, FUTURES):
+            yield (
+                f"{too_large} to be planned in {FUTURES} scenarios, so plans use the mean "
+                f"forecast alone. {_shorter(site, horizon, FUTURES)}"
+            )
+
+
+def _shorter(site: Site, horizon: Horizon, futures: int) -> str:
+    hours = math.floor(most_steps(site, horizon, futures) * horizon.step_minutes / 60 * 100) / 100
+    return f"Raise step_minutes, or lower horizon_hours to {hours:g}."
+
+
+def _inverter_advice(site: Site) -> Iterator[str]:
+    if site.inverter and not any(asset and asset.bus == "dc" for asset in (site.pv, site.battery)):
+        yield (
+            f"[inverter] max_kw ({site.inverter.max_kw:g}) is ignored, since neither [pv] nor "
+            '[battery] has bus = "dc". Set that on each that feeds through this inverter, or '
+            "remove [inverter]."
+        )
+
+
+def _genset_advice(site: Site) -> Iterator[str]:
+    if site.battery or not (site.pv and site.generators):
+        return
+    # An export limit does not help: it is kept at the grid meter, which an island does not use.
+    limited = "pv_limit_pct" in site.profile_of(site.pv.device).writable
+    if site.pv.curtailment == "none" or not limited:
+        yield (
+            "With no battery a generator forms the grid in an outage, and this PV cannot be "
+            "turned down to keep its minimum load: reverse power can trip it. Use a [pv] device "
+            'that takes pv_limit_pct, with a curtailment other than "none", or have the transfer '
+            "switch disconnect the PV."
+        )
 
 
 def _price_advice(site: Site) -> Iterator[str]:

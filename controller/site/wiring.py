@@ -113,6 +113,12 @@ class _Wiring:
                     f"uses a phase that the {phases}-phase grid lacks; lower phases or first_phase"
                 )
                 yield Mistake(at, message)
+        for phases, (at, group) in itertools.product(fewer, self._all("groups")):
+            if isinstance(phase := group.get("phase"), int | float) and phases < phase <= 3:
+                message = (
+                    f"is a phase that the {phases}-phase grid lacks; lower it, or leave it out"
+                )
+                yield Mistake((*at, "phase"), message)
 
     def _unfit(
         self, at: Location, table: Table, key: str, job: str, points: set[str], write: bool = False

@@ -86,6 +86,23 @@ def test_a_customer_with_a_limiter_that_pays_too_little_is_turned_down():
     assert not any(plan.customers["tenant"].served_kw)
 
 
+def test_a_site_too_large_for_three_futures_is_planned_for_the_mean():
+    request, shop = first_request(islanded=False), SITE.groups[1]
+    names = [f"flat{number}" for number in range(32)]
+    groups = tuple(shop.model_copy(update={"name": name, "typical_kw": 1}) for name in names)
+    planner = SITE.planner.model_copy(update={"step_minutes": 5, "horizon_hours": 48})
+    state = replace(request.now.groups["shop"], demand_kw=1, measured_kw=1)
+    request = replace(
+        request,
+        now=replace(request.now, groups=dict.fromkeys(names, state)),
+        history={**request.history}
+        | {f"load_{name}_kw": request.history["load_shop_kw"] for name in names},
+        indicators=dict.fromkeys(names, request.indicators["shop"]),
+    )
+    result = planned(SITE.model_copy(update={"groups": groups, "planner": planner}), request)
+    assert (result.plan.status, result.plan.steps, result.problem.scenarios) == ("optimal", 576, ())
+
+
 def test_the_critical_reserve_allows_for_what_a_customer_with_no_limiter_will_take():
     firm, limited = (with_tenant(True, **keys).problem.battery for keys in ({}, {"limiter": "l"}))
     assert firm.final_min_kwh > limited.final_min_kwh + 10

@@ -3,6 +3,7 @@
 A plan for the mean alone sells or buys down to the last kWh that the forecast allows, and then
 pays the gap between buy and sell price for every error. So a battery is planned for three futures
 that pull different ways: a busy one, which the plan shows, a bright one and a dull one.
+A site that is too large for three is planned for the mean.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from controller.control.planner.outlook import Outlook
 from controller.planning.problem import Scenario
 from controller.site.site import Site
+from controller.site.size import FUTURES, fits, wants_futures
 from forecast.forecaster import Forecast
 
 
@@ -52,11 +54,9 @@ def scenarios_of(site: Site, islanded: bool, outlook: Outlook) -> tuple[Scenario
 
 def _futures(site: Site, islanded: bool) -> tuple[Future, ...]:
     """The first is the problem's own, which the plan shows."""
-    if islanded:
+    if islanded or not (wants_futures(site) and fits(site, site.planner, FUTURES)):
         return MEAN
-    if site.planner.scenarios:
-        return QUANTILES
-    return HEDGED if site.battery else MEAN
+    return QUANTILES if site.planner.scenarios else HEDGED
 
 
 def _leaning(outlook: Outlook, forecast: Forecast, lean: float) -> tuple[float, ...]:
