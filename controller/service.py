@@ -13,6 +13,7 @@ from controller.control.cycle import Cycle
 from controller.control.planner.process import SOLVER, PlannerProcess
 from controller.control.report import Observer, Report
 from controller.control.sensing import grid_point
+from controller.pacing import periods_s, supply_returned
 from controller.site.price_file import PriceFile
 from controller.site.site import Site
 from controller.store.lock import exclusive
@@ -22,7 +23,9 @@ from controller.web.server import StatusPage
 from hw.fleet import Fleet
 
 CYCLE_S = 1.0
-FIRST_SWEEP_S = 1.5
+FIRST_RETRIES_S = 3.0
+"""The first cycle waits this long for every device, then only for those that have not failed."""
+FIRST_SWEEP_S = 10.0
 LET_GO_S = 1.5
 
 log = logging.getLogger(__name__)
@@ -45,7 +48,8 @@ class Service:
         self._observe = observe
         self._clock = clock or SystemClock()
         self._wake = threading.Event()
-        self._stopping = self._on_grid = False
+        self._stopping = False
+        self._last: Report | None = None
         self._failed_observers: set[int] = set()
         self.fleet = Fleet(
             site.buses,
@@ -70,11 +74,13 @@ class Service:
             stack.enter_context(exclusive(site.state_dir))
             stack.enter_context(self.fleet)
             self.fleet.prioritise(site.grid_sensor, grid_point(site))
+            self._pace(islanded=False)
             saved = self.store.load()
             for part in (self.planner, self.store, self._prices, self.telemetry, self.page):
                 if part:
                     stack.enter_context(part)
-            self.fleet.sync(FIRST_SWEEP_S)
+            if not self.fleet.sync(FIRST_RETRIES_S):
+                self.fleet.catch_up(FIRST_SWEEP_S - FIRST_RETRIES_S)
             self._cycle = Cycle(site, self._clock, self.fleet, self.planner, saved, self._observe)
             self._parts = stack.pop_all()
         return self
@@ -100,7 +106,8 @@ class Service:
 
     def let_go(self) -> None:
         """Puts the devices in their safe state. After a crash, `safe-state` does the same."""
-        for device, values in safe_commands(self._site, self._on_grid).items():
+        on_grid = self._last is not None and self._last.now.on_grid
+        for device, values in safe_commands(self._site, on_grid).items():
             self.fleet.command(device, values)
         self.fleet.flush(LET_GO_S)
 
@@ -117,11 +124,23 @@ class Service:
             market=self._prices.series,
             alarms={key: problem for key, problem in problems.items() if problem},
         )
-        self._on_grid = report.now.on_grid
+        self._brief_fleet(self._last, report)
+        self._last = report
         for observer in self._observers:
             self._tell(observer, report)
         self.longest_cycle_s = max(self.longest_cycle_s, time.monotonic() - began)
         return report
+
+    def _brief_fleet(self, last: Report | None, report: Report) -> None:
+        """What the site's state means for the buses, which know only their devices."""
+        if report.now.islanded != (last is not None and last.now.islanded):
+            self._pace(report.now.islanded)
+        if last and supply_returned(last.now.snapshot, report.now.snapshot):
+            self.fleet.expect_back()
+
+    def _pace(self, islanded: bool) -> None:
+        for device, periods in periods_s(self._site, islanded).items():
+            self.fleet.pace(device, periods)
 
     def _tell(self, observer: Observer, report: Report) -> None:
         """A fault in reporting must not put the lights out, nor fill the log each second."""

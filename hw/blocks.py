@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 from hw.registers import Span
+
+TRIES = 3
 
 
 @dataclass(eq=False)
@@ -20,16 +22,24 @@ class Block:
     misses: int = 0
     tried_at: float = -math.inf
     """Real time."""
+    period_s: float = math.inf
+    excerpt: bool = False
+    """It only reads part of another block more often, so a sweep leaves it out."""
 
     def __post_init__(self) -> None:
         self.span = reduce(Span.joined, self.parts)
         self.cells = frozenset(cell for part in self.parts for cell in part.cells)
 
+    @property
+    def silent(self) -> bool:
+        """Its device answers, but not to this."""
+        return self.misses >= TRIES
+
     def halves(self) -> list["Block"]:
         """For finding the part that a device refuses."""
         middle = len(self.parts) // 2
         return [
-            Block(parts, self.urgent, self.wanted)
+            replace(self, parts=parts, misses=0, tried_at=-math.inf)
             for parts in (self.parts[:middle], self.parts[middle:])
         ]
 
@@ -55,7 +65,5 @@ def group(spans: Iterable[Span], max_read: int, max_gap: int) -> list[list[Span]
 
 def _outermost(spans: set[Span]) -> list[Span]:
     return [
-        span
-        for span in spans
-        if not any(o != span and o.table == span.table and o.joined(span) == o for o in spans)
+        span for span in spans if not any(other != span and other.contains(span) for other in spans)
     ]

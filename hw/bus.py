@@ -4,21 +4,30 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
-from hw.device import Device, Job, Rank
+from hw.device import Device
 from hw.links import LinkDown, PortBusy, link_to
+from hw.schedule import UNLIKELY_TO_ANSWER, Job, Schedule
 from hw.settings import BusSettings
 from userinput import InputError
 
 log = logging.getLogger(__name__)
 
 IDLE_S = 0.05
+REACTION_S = 0.3
+"""After an urgent change no timeout is risked for this long, so a relay write finds a free line."""
+
+Awaited = Callable[[Job], bool]
 
 
 class Bus:
     def __init__(
-        self, settings: BusSettings, devices: Sequence[Device], on_urgent_change: Callable[[], None]
+        self,
+        settings: BusSettings,
+        devices: Sequence[Device],
+        on_urgent_change: Callable[[], None],
+        polling: bool,
     ) -> None:
         self._settings = settings
         self._devices = devices
@@ -26,9 +35,11 @@ class Bus:
         self._stopping = threading.Event()
         self._link = link_to(settings, self._stopping)
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._waiters: list[tuple[Rank, threading.Event]] = []
-        self._urgent_in_a_row = 0
-        self._thread = threading.Thread(target=self._run, name=f"bus {settings.name}", daemon=True)
+        self._waiters: list[tuple[Awaited, threading.Event]] = []
+        self._schedule = Schedule(polling)
+        self._reaction_s = REACTION_S if polling else 0.0
+        self._kept_free_until = 0.0
+        self.thread = self._new_thread()
 
     def claim(self) -> None:
         """Takes a serial port now, so that a second controller is refused at its start."""
@@ -44,33 +55,43 @@ class Bus:
             pass  # the adapter may be plugged in later
 
     def start(self) -> None:
-        self._thread.start()
+        self.thread.start()
+
+    def revive(self) -> None:
+        """Replaces the thread if it has died. It may have left a request half made."""
+        if not self.thread.is_alive() and not self._stopping.is_set():
+            self._link.close()
+            self.thread = self._new_thread()
+            self.thread.start()
 
     def stop(self) -> None:
         self._stopping.set()
         self.post(lambda: None)
-        if self._thread.ident is None:
+        if self.thread.ident is None:
             self._link.close()
 
     def join(self, timeout_s: float) -> None:
-        if self._thread.is_alive():
-            self._thread.join(timeout_s)
+        if self.thread.is_alive():
+            self.thread.join(timeout_s)
 
     def post(self, action: Callable[[], None]) -> None:
         """Runs the action on the bus's thread, between two requests."""
         self._inbox.put(action)
 
-    def when_done(self, sweep: bool) -> threading.Event:
-        """Set once all writes are made and checked, and with `sweep` all devices are read."""
+    def when_done(self, awaited: Awaited, sweep: bool) -> threading.Event:
+        """Set once no such job is left. With `sweep`, every device is to be read in full."""
         done = threading.Event()
 
         def begin() -> None:
             for device in self._devices if sweep else ():
                 device.want_sweep()
-            self._waiters.append((Rank.AWAITED_READ if sweep else Rank.READ_BACK, done))
+            self._waiters.append((awaited, done))
 
         self.post(begin)
         return done
+
+    def _new_thread(self) -> threading.Thread:
+        return threading.Thread(target=self._run, name=f"bus {self._settings.name}", daemon=True)
 
     def _run(self) -> None:
         wait_s = 0.0
@@ -94,39 +115,39 @@ class Bus:
 
     def _step(self) -> float:
         """Sends the most pressing request. Returns how long there is nothing to do."""
-        jobs = [(job, device) for device in self._devices for job in device.jobs()]
-        self._release_waiters({job.rank for job, _ in jobs})
+        jobs = {job: device for device in self._devices for job in device.jobs()}
+        self._release_waiters(jobs)
         now = time.monotonic()
-        if ready := [(job, device) for job, device in jobs if device.free_at <= now]:
-            self._send(*min(ready, key=lambda pair: self._order(pair[0])))
+        held = UNLIKELY_TO_ANSWER if now < self._kept_free_until else frozenset()
+        jobs = {job: device for job, device in jobs.items() if job.rank not in held}
+        if ready := [job for job, device in jobs.items() if device.free_at <= now]:
+            job = self._schedule.first(ready, now)
+            self._send(job, jobs[job])
+            self._schedule.charge(job, time.monotonic() - now)
             return 0.0
-        return min([IDLE_S, *(device.free_at - now for _, device in jobs)])
-
-    def _order(self, job: Job) -> tuple[int, float]:
-        # On a slow line, urgent reads could otherwise fall due faster than they are made.
-        had_their_turn = self._urgent_in_a_row > sum(len(d.urgent) for d in self._devices)
-        if job.rank == Rank.URGENT_READ and had_their_turn:
-            return len(Rank), job.since
-        return job.rank, job.since
+        return min([IDLE_S, *(device.free_at - now for device in jobs.values())])
 
     def _send(self, job: Job, device: Device) -> None:
-        self._urgent_in_a_row = self._urgent_in_a_row + 1 if job.rank == Rank.URGENT_READ else 0
-        before = list(map(_urgent_view, self._devices))
+        before, given_up = list(map(_urgent_view, self._devices)), device.given_up
         try:
             device.run(job, self._link)
         except LinkDown as error:
             self._lose_all(str(error))
+        if given_up and not device.given_up:  # those that share its supply are booting too
+            for other in self._devices:
+                if other.given_up:
+                    other.expect_back()
         if list(map(_urgent_view, self._devices)) != before:
+            self._kept_free_until = time.monotonic() + self._reaction_s
             self._on_urgent_change()
 
     def _lose_all(self, reason: str) -> None:
         for device in self._devices:
             device.lose(reason, whole_bus=True)
 
-    def _release_waiters(self, ranks: set[Rank]) -> None:
-        most_pressing = min(ranks - {Rank.URGENT_READ}, default=Rank.POLL)
-        for rank, done in self._waiters:
-            if rank < most_pressing:
+    def _release_waiters(self, jobs: Collection[Job]) -> None:
+        for awaited, done in self._waiters:
+            if not any(map(awaited, jobs)):
                 done.set()
         self._waiters = [waiter for waiter in self._waiters if not waiter[1].is_set()]
 

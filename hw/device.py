@@ -4,47 +4,32 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from enum import IntEnum
 from functools import partial
-from typing import NamedTuple
 
 from hw.blocks import Block, group
 from hw.layout import Layout, Models
 from hw.links import Link, NoAnswer, Postponed, Refused
 from hw.memory import Memory
+from hw.points import LOAD_LIMITS
+from hw.polling import URGENT_PERIOD_S, paced_blocks, turn_of, widened
 from hw.profiles import Profile
-from hw.readings import DeviceState
+from hw.readings import NOT_READ_YET, DeviceState
+from hw.registers import Span
+from hw.retries import Retries
+from hw.schedule import Job, Rank
 from hw.setpoints import Setpoint, Setpoints
 from hw.settings import BusSettings, DeviceSettings
 from hw.sunspec import Discovery
 
 log = logging.getLogger(__name__)
 
-TRIES = 3
-LONGEST_BACK_OFF_S = 15.0
-SHORT_BACK_OFF_S = 2.0
-URGENT_POLL_S = 0.25
-READ_BACK_POLLS = 5
-"""A block that holds only setpoints is read once in this many polls."""
+POSTPONED_S = 0.25
+READ_BACK_POLLS = 10
+"""A register that only holds a setpoint is read once in this many polls."""
+LIMIT_READ_BACK_POLLS = 2
+"""But a load's limit sooner: a charger that has restarted may be at its full current."""
 REFUSAL_S = 60.0
 """How long a refused register is left alone."""
-
-
-class Rank(IntEnum):
-    RELAY_WRITE = 0
-    URGENT_READ = 1
-    WRITE = 2
-    READ_BACK = 3
-    AWAITED_READ = 4
-    POLL = 5
-
-
-class Job(NamedTuple):
-    """One request."""
-
-    rank: Rank
-    since: float
-    run: Callable[[Link], None]
 
 
 class Device:
@@ -59,7 +44,7 @@ class Device:
         poll_s: float | None,
     ) -> None:
         self.name = settings.name
-        self.state = DeviceState({}, online=False, error="not read yet")
+        self.state = DeviceState({}, online=False, error=NOT_READ_YET)
         self.urgent: frozenset[str] = frozenset()
         self.free_at = 0.0
         """Real time before which it must be left alone."""
@@ -70,9 +55,9 @@ class Device:
         self._only: frozenset[str] | None = None
         self._values: dict[str, float | None] = {}
         self._error = self.state.error
-        self._failures = 0
-        self._back_off_s = 0.0
-        self._retry_at = -math.inf
+        self._periods_s: Mapping[str, float] = {}
+        self._blocks: list[Block] = []
+        self._retries = Retries()
         self._served_at = -math.inf
         self._sweep_wanted = False
         self._start_afresh()
@@ -84,7 +69,7 @@ class Device:
             self._plan_reads()
         self._setpoints.aim(self._values, self._memory.image)
         if self._profile.role == "relays":
-            self._retry_at = -math.inf  # shedding does not wait out a back-off
+            self._retries.press()  # shedding does not wait out a back-off
 
     def prioritise(self, point: str) -> None:
         self.urgent |= {point}
@@ -94,31 +79,42 @@ class Device:
         self._only = frozenset(points)
         self._plan_reads()
 
+    def pace(self, periods_s: Mapping[str, float]) -> None:
+        if periods_s != self._periods_s and self._poll_s is not None:
+            self._periods_s = periods_s
+            self._plan_reads()
+
+    def expect_back(self) -> None:
+        self._retries.expect_back(self._monotonic())
+
     def want_sweep(self) -> None:
         self._sweep_wanted = True
         for block in self._blocks:
-            block.wanted = not block.urgent
+            block.wanted = not block.excerpt
 
     def jobs(self) -> list[Job]:
         """What it could send now: its next step towards its setpoints, and its next reads."""
         now = self._monotonic()
-        if now < self._retry_at:
+        if not self._retries.due(now):
             self._sweep_wanted = False
-            return []
+            if self._poll_s is None or not self._retries.may_try_early(now):
+                return []
         if now >= self._replan_at:
             self._plan_reads()
         if self._error is not None or self._discovery:
-            return self._jobs_to_make_contact()
-        self._sweep_wanted = any(block.wanted and not block.refused for block in self._blocks)
-        return [*self._write_jobs(now), *self._read_jobs()]
+            jobs = self._jobs_to_make_contact()
+        else:
+            self._sweep_wanted = any(b.wanted and not b.refused for b in self._blocks)
+            jobs = [*self._write_jobs(now), *self._read_jobs()]
+        return [self._retries.ranked(job, now, bool(self.urgent)) for job in jobs]
 
     def run(self, job: Job, link: Link) -> None:
         """LinkDown is left to the bus."""
         try:
             job.run(link)
         except (NoAnswer, Refused) as error:
-            self._failures += 1
-            if self._failures >= TRIES or self._back_off_s:
+            self._error = self._error and str(error)
+            if self._retries.failed():
                 self.lose(str(error))
         self._served_at = time.monotonic()
         self.free_at = self._served_at + self._pause_s
@@ -126,16 +122,19 @@ class Device:
 
     def lose(self, reason: str, whole_bus: bool = False) -> None:
         """It may come back restarted, so nothing that was read or written is relied on."""
-        if not self._back_off_s:
+        if not self.given_up:
             log.warning("%s is offline: %s", self.name, reason)
         if self._error is None or not self._usable():
             self._start_afresh(keep_search=self._error is not None)
         # Trying a port that is gone keeps nobody else waiting.
-        longest_s = SHORT_BACK_OFF_S if self.urgent or whole_bus else LONGEST_BACK_OFF_S
-        self._back_off_s = min(max(2 * self._back_off_s, 1), longest_s)
-        self._retry_at = self._monotonic() + self._back_off_s
+        self._retries.back_off(self._monotonic(), briefly=bool(self.urgent) or whole_bus)
         self._error = reason
         self._publish()
+
+    @property
+    def given_up(self) -> bool:
+        """It has failed so often that it is only searched for."""
+        return self._retries.backing_off
 
     def _publish(self) -> None:
         online = self._error is None
@@ -154,33 +153,55 @@ class Device:
         self._memory = Memory(layout, self._settings.invert, self.state.readings)
         self._setpoints = Setpoints(layout)
         self._setpoints.aim(self._values, {})
+        self._blocks = []
         self._plan_reads()
 
     def _plan_reads(self) -> None:
         grouped = partial(group, max_read=self._profile.max_read, max_gap=self._profile.max_gap)
-        measured = self._memory.spans(None if self._only is None else self._only | self.urgent)
+        tried_at = {block.span: block.tried_at for block in self._blocks if not block.refused}
+        periods_s = self._periods_by_span()
+        self._blocks = [b for parts in grouped(periods_s) for b in paced_blocks(parts, periods_s)]
+        self._blocks += [
+            Block(parts, urgent=True, period_s=URGENT_PERIOD_S, excerpt=True)
+            for parts in grouped(self._memory.spans(self.urgent))
+        ]
+        for block in self._blocks:
+            block.wanted = self._sweep_wanted and not block.excerpt
+            if self._poll_s is not None:
+                block.tried_at = tried_at.get(block.span, -math.inf)
         needs = self._setpoints.needs(self._values)
-        # With nothing to read, a device would look offline and its watchdog would starve.
-        spans = [*measured, *needs] or self._memory.spans(None)[:1]
-        self._blocks = [Block(parts, wanted=self._sweep_wanted) for parts in grouped(spans)]
-        self._blocks += [Block(p, urgent=True) for p in grouped(self._memory.spans(self.urgent))]
-        self._measured = frozenset(cell for span in measured or spans for cell in span.cells)
         self._needed = frozenset(cell for span in needs for cell in span.cells)
         self._replan_at = math.inf
+
+    def _periods_by_span(self) -> dict[Span, float]:
+        """All that is read. Without polling the periods are all alike, and mean nothing."""
+        poll_s = math.inf if self._poll_s is None else self._poll_s
+        names = self._memory.names if self._only is None else self._only | self.urgent
+        wanted = [(self._periods_s.get(name, poll_s), self._memory.spans([name])) for name in names]
+        for name, value in self._values.items():
+            polls = LIMIT_READ_BACK_POLLS if name in LOAD_LIMITS else READ_BACK_POLLS
+            wanted.append((polls * poll_s, self._setpoints.needs({name: value})))
+        shortest_last = sorted(wanted, reverse=True)
+        periods_s = {span: period_s for period_s, spans in shortest_last for span in spans}
+        # With nothing to read, a device would look offline and its watchdog would starve.
+        return periods_s or dict.fromkeys(self._memory.spans(None)[:1], poll_s)
 
     def _jobs_to_make_contact(self) -> list[Job]:
         """Only reads: an echoing adapter makes a write succeed with nobody there."""
         if self._values:
-            rank = self._write_rank if not self._back_off_s else Rank.WRITE
+            rank = self._write_rank
         elif self._sweep_wanted:
             rank = Rank.AWAITED_READ
         elif self._poll_s is not None:
-            rank = Rank.POLL
+            rank = Rank.LATE_POLL
         else:
             return []
         if self._discovery:
-            return [Job(rank, self._served_at, partial(self._discover, self._discovery))]
-        return self._read_first(self._unread() or self._usable(), rank)
+            jobs = [Job(rank, 0, partial(self._discover, self._discovery))]
+        else:
+            whole = [block for block in self._usable() if not block.excerpt]
+            jobs = self._read_first(self._unread() or whole or self._usable(), rank)
+        return [job._replace(place=self._served_at) for job in jobs]
 
     @property
     def _write_rank(self) -> Rank:
@@ -199,27 +220,39 @@ class Device:
             return []
         if unread := self._unread():
             return self._read_first(unread, self._write_rank)
-        if frame := self._setpoints.next_frame(self._memory.image, now):
-            return [Job(self._write_rank, self._served_at, partial(self._write, frame))]
+        relays, image = self._profile.role == "relays", self._memory.image
+        if frame := self._setpoints.next_frame(image, now):
+            # The writes keep their order, so those before a lower limit are as pressing as it is.
+            pressing = not relays and self._setpoints.lower_a_limit(image, now)
+            rank = Rank.PRESSING if pressing else self._write_rank
+            return [Job(rank, self._served_at, partial(self._write, frame))]
         written = (s.target.read_back for s in self._setpoints if s.awaiting)
         cells = {number.cells[0] for number in written if number}
         blocks = [block for block in self._usable() if not cells.isdisjoint(block.cells)]
-        return self._read_first(blocks, Rank.READ_BACK)
+        return self._read_first(blocks, Rank.PRESSING if relays else Rank.READ_BACK)
 
     def _read_jobs(self) -> list[Job]:
         blocks = self._usable()
         jobs = self._read_first([block for block in blocks if block.wanted], Rank.AWAITED_READ)
-        if self._poll_s is not None:
-            now = time.monotonic()
-            due = [b for b in blocks if now - b.tried_at >= self._period_s(b, self._poll_s)]
-            jobs += self._read_first([b for b in due if b.urgent], Rank.URGENT_READ)
-            jobs += self._read_first([b for b in due if not b.urgent], Rank.POLL)
-        return jobs
+        return jobs if self._poll_s is None else jobs + self._poll_jobs(blocks, self._poll_s)
 
-    def _period_s(self, block: Block, poll_s: float) -> float:
-        if block.urgent:
-            return URGENT_POLL_S
-        return poll_s * (READ_BACK_POLLS if self._measured.isdisjoint(block.cells) else 1)
+    def _poll_jobs(self, blocks: Sequence[Block], poll_s: float) -> list[Job]:
+        if self._retries.failing:  # another block tells a dead device from one dead register
+            whole = [block for block in blocks if not (block.excerpt or block.silent)]
+            return self._read_first(whole or blocks, Rank.URGENT_READ if self.urgent else Rank.POLL)
+        now, jobs = time.monotonic(), []
+        # Of the registers that can tell an urgent point, only the one that does is worth hurry.
+        telling = self._memory.sources(self.urgent) if self.urgent else set()
+        for block in blocks:
+            turn = turn_of(block, now, poll_s)
+            if turn is None or (block.urgent and telling.isdisjoint(block.cells)):
+                continue
+            read = partial(self._read, widened(block, blocks, now))
+            if not block.silent:
+                jobs.append(Job(*turn, read))
+            elif turn[0] != Rank.EARLY_POLL:
+                jobs.append(Job(Rank.SEARCH, block.tried_at, read, retry_of=Rank.POLL))
+        return jobs
 
     def _read_first(self, blocks: Sequence[Block], rank: Rank) -> list[Job]:
         """The job for the one that has waited longest."""
@@ -231,21 +264,27 @@ class Device:
         return [Job(rank, block.tried_at, partial(self._read, block))]
 
     def _read(self, block: Block, link: Link) -> None:
-        now = self._monotonic()
+        now, asked_at = self._monotonic(), time.monotonic()
         try:
             words = link.read(self._settings.unit, block.span, self._timeout_s)
         except Postponed:
-            block.tried_at = time.monotonic() + URGENT_POLL_S
+            block.tried_at = time.monotonic() + POSTPONED_S
             return
         except (NoAnswer, Refused) as error:
             block.tried_at = time.monotonic()
+            as_usual = block.silent and not all(other.silent for other in self._usable())
             block.misses += self._error is None
-            if isinstance(error, Refused) and (error.lasting or block.misses >= TRIES):
+            if isinstance(error, Refused) and (error.lasting or block.silent):
                 self._give_up(block, error, now)
                 return
-            block.wanted &= block.misses < TRIES
+            block.wanted &= not block.silent
+            if as_usual:  # the other blocks tell whether the device is there
+                return
             raise
-        block.tried_at, block.wanted, block.misses = time.monotonic(), False, 0
+        block.wanted = False
+        for covered in self._blocks:
+            if covered.cells <= block.cells:
+                covered.tried_at, covered.misses = asked_at, 0
         self._answered()
         self._memory.store(block, words, now)
         self._check_setpoints(block, now)
@@ -257,7 +296,8 @@ class Device:
         if self._setpoints.judge(block.cells, self._memory.image, now):
             log.info("%s has forgotten a setpoint", self.name)
             for other in self._blocks:
-                other.wanted |= other is not block and not self._needed.isdisjoint(other.cells)
+                if other is not block and not other.excerpt:
+                    other.wanted |= not self._needed.isdisjoint(other.cells)
 
     def _give_up(self, block: Block, error: Refused, now: float) -> None:
         """Narrows a refused block down, so that one missing register does not hide the rest."""
@@ -304,7 +344,7 @@ class Device:
         try:
             discovery.take(link.read(self._settings.unit, discovery.request, self._timeout_s))
         except Postponed:
-            self._retry_at = self._monotonic() + URGENT_POLL_S
+            self._retries.wait_until(self._monotonic() + POSTPONED_S)
         except NoAnswer:
             discovery.unanswered()
             raise
@@ -320,6 +360,7 @@ class Device:
                 self.lose("has none of this profile's SunSpec models")
 
     def _answered(self) -> None:
-        if self._back_off_s:
+        if self.given_up:
             log.info("%s is back", self.name)
-        self._error, self._failures, self._back_off_s = None, 0, 0.0
+        self._error = None
+        self._retries.answered()

@@ -1,15 +1,17 @@
 """All of a site's devices behind one interface that never makes its caller wait."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Self
 
-from hw.bus import Bus
+from hw.bus import Awaited, Bus
 from hw.device import Device
 from hw.profiles import Profile
 from hw.readings import DeviceState
+from hw.schedule import Job, Rank
 from hw.settings import BusSettings, DeviceSettings
 from userinput import InputError, suggest
 
@@ -48,7 +50,7 @@ class Fleet:
                 if device.bus == settings.name
             ]
             if members:
-                bus = Bus(settings, members, self._urgent_change)
+                bus = Bus(settings, members, self._urgent_change, polling=poll_s is not None)
                 self._buses.append(bus)
                 self._devices.update({device.name: (device, bus) for device in members})
 
@@ -78,6 +80,15 @@ class Fleet:
         for bus in self._buses:
             bus.join(max(deadline - time.monotonic(), 0))
 
+    @property
+    def threads(self) -> list[threading.Thread]:
+        return [bus.thread for bus in self._buses]
+
+    def revive(self) -> None:
+        """Gives each bus whose thread has died a new one. Commands that were given still stand."""
+        for bus in self._buses:
+            bus.revive()
+
     def states(self) -> Mapping[str, DeviceState]:
         return {name: device.state for name, (device, _) in self._devices.items()}
 
@@ -99,6 +110,18 @@ class Fleet:
         member, bus = self._devices[device]
         bus.post(partial(member.prioritise, point))
 
+    def pace(self, device: str, periods_s: Mapping[str, float]) -> None:
+        """How often each point is needed, in place of `poll_s`, when the line is short of time."""
+        if not all(period_s > 0 for period_s in periods_s.values()):
+            raise ValueError(f"{device}: a period must be above 0")
+        member, bus = self._devices[device]
+        bus.post(partial(member.pace, dict(periods_s)))
+
+    def expect_back(self) -> None:
+        """A supply has returned, so for a while the devices that are offline are tried often."""
+        for member, bus in self._devices.values():
+            bus.post(member.expect_back)
+
     def use_only(self, device: str, points: Iterable[str]) -> None:
         """Reads only these points, the prioritised ones, and what the commands need."""
         member, bus = self._devices[device]
@@ -109,20 +132,32 @@ class Fleet:
 
         False if the time ran out.
         """
-        return self._wait(timeout_s, sweep=False)
+        return self._wait(timeout_s, _writes)
 
     def sync(self, timeout_s: float) -> bool:
         """As `flush`, and then until every device that answers has been read in full."""
-        return self._wait(timeout_s, sweep=True)
+        return self._wait(timeout_s, _writes_or_sweeps, sweep=True)
 
-    def _wait(self, timeout_s: float, sweep: bool) -> bool:
+    def catch_up(self, timeout_s: float) -> bool:
+        """Waits on for a `sync` that ran out of time, but not for a device that has failed."""
+        return self._wait(timeout_s, lambda job: _writes_or_sweeps(job) and not job.retry_of)
+
+    def _wait(self, timeout_s: float, awaited: Awaited, sweep: bool = False) -> bool:
         deadline = time.monotonic() + timeout_s
-        events = [bus.when_done(sweep) for bus in self._buses]
+        events = [bus.when_done(awaited, sweep) for bus in self._buses]
         return all(done.wait(max(deadline - time.monotonic(), 0)) for done in events)
 
     def _urgent_change(self) -> None:
         if self.on_urgent_change:
             self.on_urgent_change()
+
+
+def _writes(job: Job) -> bool:
+    return job.purpose in (Rank.RELAY_WRITE, Rank.PRESSING, Rank.WRITE, Rank.READ_BACK)
+
+
+def _writes_or_sweeps(job: Job) -> bool:
+    return _writes(job) or job.purpose == Rank.AWAITED_READ
 
 
 def check_references(

@@ -19,6 +19,7 @@ class Memory:
             point: reversed_wiring(layout.profile.role, point) if invert else (point, 1.0)
             for point in layout.points
         }
+        self.names = frozenset(name for name, _ in self._shown_as.values())
         self._cells = {
             point: frozenset(cell for q in quantities for span in q.spans for cell in span.cells)
             for point, quantities in layout.points.items()
@@ -33,6 +34,16 @@ class Memory:
             for quantity in quantities
             for span in quantity.spans
         ]
+
+    def sources(self, names: Iterable[str]) -> set[Cell]:
+        """The registers that now give these readings: all of a point's, while none does."""
+        cells: set[Cell] = set()
+        for point, (name, _) in self._shown_as.items():
+            if name in names:
+                found = self._layout.read(point, self.image)
+                spans = found[1].spans if found else self.spans([name])
+                cells.update(cell for span in spans for cell in span.cells)
+        return cells
 
     def store(self, block: Block, words: Sequence[int], at: float) -> None:
         start = block.span.start

@@ -63,6 +63,8 @@ COMMANDS: Mapping[Role, tuple[str, ...]] = {
 }
 
 SIGNED_COMMANDS = frozenset({"battery_kw", "grid_kw"})
+LOAD_LIMITS = frozenset({"current_a", "limit_kw"})
+"""The commands whose lowering relieves an overload."""
 
 _SWAPPED = {"import_kwh": "export_kwh", "export_kwh": "import_kwh"}
 _SIGNED_BY_WIRING = {

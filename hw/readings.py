@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+NOT_READ_YET = "not read yet"
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:
@@ -20,6 +22,11 @@ class DeviceState:
     """Why the device is offline."""
     unconfirmed: frozenset[str] = frozenset()
     """The commands that the device still does not follow after several tries."""
+
+    @property
+    def lost(self) -> bool:
+        """It was asked and does not answer, unlike one whose first turn is still to come."""
+        return not self.online and self.error != NOT_READ_YET
 
     def value(self, point: str, now: float, max_age_s: float) -> float | None:
         """The point's value, unless it is unknown or too old to act on."""

@@ -46,6 +46,9 @@ class Span(NamedTuple):
     def cells(self) -> list[Cell]:
         return [(self.table, address) for address in range(self.start, self.end)]
 
+    def contains(self, other: "Span") -> bool:
+        return self.table == other.table and self.start <= other.start and other.end <= self.end
+
     def joined(self, other: "Span") -> "Span":
         start = min(self.start, other.start)
         return Span(self.table, start, max(self.end, other.end) - start)

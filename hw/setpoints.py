@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from hw.layout import Layout, Target, allowed
+from hw.points import LOAD_LIMITS
 from hw.profiles.schema import Write
 from hw.registers import Cell, Image, Span
 
@@ -46,6 +47,16 @@ class Setpoint:
         if holds and not (self.sent is None and self._mirrored):
             return False
         return changed or ((holds is False or self._failing) and now >= self._retry_at)
+
+    def lowers_limit(self, image: Image) -> bool:
+        """Whether writing it may turn a load down. It may, unless it is known to raise it."""
+        if self.command not in LOAD_LIMITS:
+            return False
+        held = self.target.read_back.count(image) if self.target.read_back else None
+        if held is None or self.awaiting:
+            return True
+        number = self.target.number
+        return (number.count(dict(zip(number.cells, self.words, strict=True))) or 0) <= held
 
     def note_sent(self, now: float, readable: bool) -> None:
         self.sent, self.sent_at = self.words, now
@@ -166,6 +177,9 @@ class Setpoints:
         if not due or self._layout.profile.write_function == 6:
             return due[:1]
         return _run_with(due[0], [s for s in self if s.command == due[0].command])
+
+    def lower_a_limit(self, image: Image, now: float) -> bool:
+        return any(s.lowers_limit(image) and s.due(image, now) for s in self)
 
     def judge(self, cells: frozenset[Cell], image: Image, now: float) -> bool:
         """Checks those that were just read. True if the device seems to have restarted."""
