@@ -29,6 +29,10 @@ class Journal:
         self._put(None)
         self._thread.join(timeout=0.5)
 
+    @property
+    def threads(self) -> list[threading.Thread]:
+        return [self._thread]
+
     def publish(self, report: Report) -> None:
         for event in report.events:
             self._put(event)

@@ -1,23 +1,25 @@
 """The service: the cycle on a clock, with its devices, planner, store and links round it."""
 
 import contextlib
-import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Self
 
 from controller.control.actuation import safe_commands
 from controller.control.clock import Clock, SystemClock
+from controller.control.commands import Command
 from controller.control.cycle import Cycle
 from controller.control.planner.process import SOLVER, PlannerProcess
-from controller.control.report import Observer, Report
+from controller.control.report import Observer, Report, Saved
 from controller.control.sensing import grid_point
 from controller.pacing import periods_s, supply_returned
 from controller.site.price_file import PriceFile
 from controller.site.site import Site
 from controller.store.lock import exclusive
 from controller.store.store import Store
+from controller.supervision import Supervisor
 from controller.telemetry.link import Telemetry
 from controller.web.server import StatusPage
 from hw.fleet import Fleet
@@ -28,7 +30,8 @@ FIRST_RETRIES_S = 3.0
 FIRST_SWEEP_S = 10.0
 LET_GO_S = 1.5
 
-log = logging.getLogger(__name__)
+Helper = Store | PriceFile | Telemetry | StatusPage
+"""A part that control can do without. Its name is that of the alarm for its `problem`."""
 
 
 class Service:
@@ -50,7 +53,7 @@ class Service:
         self._wake = threading.Event()
         self._stopping = False
         self._last: Report | None = None
-        self._failed_observers: set[int] = set()
+        self._supervisor = Supervisor()
         self.fleet = Fleet(
             site.buses,
             site.devices,
@@ -65,20 +68,29 @@ class Service:
         self.telemetry = Telemetry(site) if site.mqtt else None
         self.page = StatusPage(site) if site.web.enabled else None
         self._prices = PriceFile(site)
-        self._observers: list[Observer] = [self.store, *observers]
-        self._observers += [part for part in (self.telemetry, self.page) if part]
+        helpers: dict[str, Helper | None] = {
+            "storage": self.store,
+            "price-file": self._prices,
+            "mqtt": self.telemetry,
+            "page": self.page,
+        }
+        self._helpers = {name: helper for name, helper in helpers.items() if helper}
+        self._observers: list[tuple[str, Observer]] = [("storage", self.store)]
+        self._observers += [(type(observer).__name__.lower(), observer) for observer in observers]
+        links: dict[str, Observer | None] = {"mqtt": self.telemetry, "page": self.page}
+        self._observers += [(name, link) for name, link in links.items() if link]
 
     def __enter__(self) -> Self:
-        site = self._site
+        site, attempt = self._site, self._supervisor.attempt
         with contextlib.ExitStack() as stack:
             stack.enter_context(exclusive(site.state_dir))
             stack.enter_context(self.fleet)
             self.fleet.prioritise(site.grid_sensor, grid_point(site))
             self._pace(islanded=False)
-            saved = self.store.load()
-            for part in (self.planner, self.store, self._prices, self.telemetry, self.page):
-                if part:
-                    stack.enter_context(part)
+            saved = attempt("storage", "load", self.store.load, Saved())
+            stack.enter_context(self.planner)
+            for name, helper in self._helpers.items():
+                attempt(name, "start", partial(stack.enter_context, helper), None)
             if not self.fleet.sync(FIRST_RETRIES_S):
                 self.fleet.catch_up(FIRST_SWEEP_S - FIRST_RETRIES_S)
             self._cycle = Cycle(site, self._clock, self.fleet, self.planner, saved, self._observe)
@@ -86,8 +98,8 @@ class Service:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.store.remember(self._cycle.memory())
-        self._parts.close()
+        with self._parts:
+            self.store.remember(self._cycle.memory())
 
     def run(self, until: Callable[[Report], bool] = lambda _: False) -> None:
         """Cycles until `stop` is called or a report meets the condition."""
@@ -112,24 +124,33 @@ class Service:
         self.fleet.flush(LET_GO_S)
 
     def _turn(self) -> Report:
-        began = time.monotonic()
+        began, attempt = time.monotonic(), self._supervisor.attempt
+        self._check_threads()
         problems = {
-            "storage": self.store.problem,
-            "price-file": self._prices.problem,
-            "mqtt": self.telemetry.problem if self.telemetry else None,
-            "page": self.page.problem if self.page else None,
+            name: attempt(name, "tell its state", partial(getattr, helper, "problem"), None)
+            for name, helper in self._helpers.items()
         }
+        commands: list[Command] = []
+        if self.telemetry:
+            commands = attempt("mqtt", "hand over commands", self.telemetry.commands, commands)
         report = self._cycle.turn(
-            commands=self.telemetry.commands() if self.telemetry else (),
+            commands=commands,
             market=self._prices.series,
-            alarms={key: problem for key, problem in problems.items() if problem},
+            alarms={key: text for key, text in problems.items() if text} | self._supervisor.alarms,
         )
         self._brief_fleet(self._last, report)
         self._last = report
-        for observer in self._observers:
-            self._tell(observer, report)
+        for name, observer in self._observers:
+            attempt(name, "take a report", partial(observer.publish, report), None)
         self.longest_cycle_s = max(self.longest_cycle_s, time.monotonic() - began)
         return report
+
+    def _check_threads(self) -> None:
+        observers = (observer for _, observer in self._observers)
+        parts = [self.fleet, self.planner, *self._helpers.values(), *observers]
+        self._supervisor.check_threads(parts, self._clock.monotonic())
+        # An alarm is not enough for a bus: without its thread nobody could be shed.
+        self._supervisor.attempt("fleet", "restart a bus", self.fleet.revive, None)
 
     def _brief_fleet(self, last: Report | None, report: Report) -> None:
         """What the site's state means for the buses, which know only their devices."""
@@ -141,12 +162,3 @@ class Service:
     def _pace(self, islanded: bool) -> None:
         for device, periods in periods_s(self._site, islanded).items():
             self.fleet.pace(device, periods)
-
-    def _tell(self, observer: Observer, report: Report) -> None:
-        """A fault in reporting must not put the lights out, nor fill the log each second."""
-        try:
-            observer.publish(report)
-        except Exception:
-            if id(observer) not in self._failed_observers:
-                self._failed_observers.add(id(observer))
-                log.exception("%s failed; control goes on", type(observer).__name__)

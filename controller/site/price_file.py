@@ -1,5 +1,6 @@
 """The tariff's file of market prices, read again whenever it changes."""
 
+import logging
 import threading
 from pathlib import Path
 from typing import Self
@@ -11,6 +12,8 @@ from forecast.series import Series
 from userinput import InputError, suggest
 
 LOOK_EVERY_S = 5
+
+log = logging.getLogger(__name__)
 
 
 def read_options(market: Market, timezone: str) -> ReadOptions:
@@ -60,11 +63,16 @@ class PriceFile:
         self._market = site.tariff.market
         self._timezone = site.location.timezone
         self._stopping = threading.Event()
+        self.threads: list[threading.Thread] = []
 
     def __enter__(self) -> Self:
         if self._market and self._market.file:
             arguments = (self._market.file, self._market)
-            threading.Thread(target=self._watch, args=arguments, name="prices", daemon=True).start()
+            thread = threading.Thread(
+                target=self._watch, args=arguments, name="prices", daemon=True
+            )
+            thread.start()
+            self.threads = [thread]
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -79,6 +87,9 @@ class PriceFile:
                     self.series, self.problem = read_market(market, self._timezone), None
                 except InputError as error:
                     self.problem = str(error)
+                except Exception as error:  # a fault of ours must not cost the next file too
+                    log.exception("%s could not be read", path)
+                    self.problem = f"{path} could not be read ({type(error).__name__})."
             self._stopping.wait(LOOK_EVERY_S)
 
 

@@ -81,6 +81,10 @@ class Store:
         self._thread.join(timeout=2)
 
     @property
+    def threads(self) -> list[threading.Thread]:
+        return [self._thread]
+
+    @property
     def problem(self) -> str | None:
         return self._failure or self._damage
 

@@ -59,6 +59,10 @@ class Telemetry:
         self._thread.join(2 * FAREWELL_S)
 
     @property
+    def threads(self) -> list[threading.Thread]:
+        return [self._thread]
+
+    @property
     def problem(self) -> str | None:
         report, since = self._bulletin.latest, self._well_at
         lasting = report and since and abs(report.now.at - since) >= AWAY_ALARM

@@ -35,12 +35,14 @@ class StatusPage:
         self._journal: Journal | None = None
         self._pages = Pages(site, lambda: self._journal, monotonic)
         self._stopping = threading.Event()
+        self.threads: list[threading.Thread] = []
 
     def __enter__(self) -> Self:
         self._thread = threading.Thread(
             target=self._serve, args=(self._listen(),), name="status page", daemon=True
         )
         self._thread.start()
+        self.threads = [self._thread]
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -46,6 +46,10 @@ class PlannerProcess:
             self._changed.notify_all()
         self._thread.join(timeout=2)
 
+    @property
+    def threads(self) -> list[threading.Thread]:
+        return [self._thread]
+
     def submit(self, request: Request) -> None:
         with self._changed:
             if self._request and self._worker and self._worker.answers:
