@@ -6,6 +6,7 @@ from random import Random
 
 import pytest
 
+from benchmarks.outage.cases import study_case
 from controller.planning.check import check
 from controller.planning.plan import Schedule
 from controller.planning.rules import plan_by_rules
@@ -142,6 +143,16 @@ def test_pv_and_a_genset_against_brute_force(seed):
     sun = pv(*sun_kw, curtailment="switch" if switched else "continuous")
     plan = solve(problem(islanded=True, pv=sun, generators=[unit], groups=groups), gap=0)
     assert plan.objective == pytest.approx(least_cost(sun_kw, switched, unit, groups), abs=1e-4)
+
+
+def test_eleven_groups_on_pv_and_a_small_genset_get_a_proven_plan():
+    case = study_case(1, groups=11, policy=1, energy_kwh=125, steps=40)
+    mean_kw = sum(sum(each["demand_kw"]) for each in case["groups"]) / 40
+    for each in case["groups"]:
+        each |= {"unserved_cost_per_kwh": 50, "min_on_min": 15, "min_off_min": 15}
+    case["pv"]["curtailment"] = "continuous"
+    unit = GENSET | {"max_kw": 0.5 * mean_kw, "min_kw": 0.15 * mean_kw}
+    assert solve(problem(**case | {"battery": None, "generators": [unit]})).status == "optimal"
 
 
 @pytest.mark.parametrize("seed", range(40))

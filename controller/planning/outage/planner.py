@@ -37,6 +37,9 @@ _MARGIN = 1e-5
 
 _FEW_SWITCHES = 60
 _BRIEF_S, _USUAL_GAP = 0.2, 0.003
+_WITHOUT_BATTERY_S = 2.0
+"""The search is held to the relaxation's generation. With no battery to make up for that, it sheds
+more than it must, while branch and cut is quick."""
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,8 @@ def _beside_the_rest(problem: Problem, island: Island, gap: float, deadline: flo
     progress = search(_within(island, problem, model, solution.values), gap, deadline)
     if progress.best is None:
         return Shedding()
-    return Shedding(_by_name(island, progress.best), None, root.objective, _worth_s(progress))
+    worth_s = max(_worth_s(progress), _WITHOUT_BATTERY_S if problem.needs_generator else 0)
+    return Shedding(_by_name(island, progress.best), None, root.objective, worth_s)
 
 
 def _worth_s(progress: Progress, complete: bool = False) -> float:
