@@ -57,12 +57,10 @@ def safe_commands(site: Site, on_grid: bool) -> Commands:
 
 
 def _command_inverters(site: Site, setpoints: Setpoints, commands: Commands) -> None:
-    if site.battery:
-        device = site.battery.device
-        if "battery_kw" in site.profile_of(device).writable:
-            commands[device]["battery_kw"] = setpoints.battery_kw
-        else:
-            commands[device]["grid_kw"] = setpoints.grid_kw
+    if site.battery and site.steers_by_grid:
+        commands[site.battery.device]["grid_kw"] = setpoints.grid_kw
+    elif site.battery:
+        commands[site.battery.device]["battery_kw"] = setpoints.battery_kw
     if site.pv and site.pv.curtailment != "none":
         limit_kw = setpoints.pv_limit_kw
         limit_pct = None if limit_kw is None else math.floor(100 * limit_kw / site.pv.peak_kw)

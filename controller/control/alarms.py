@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from controller.control.planned import Planned
 from controller.control.reserve import drawn_kwh, margin_kwh
 from controller.control.situation import Situation
+from controller.control.sky import pv_may_sleep
 from controller.site.site import Site
 from hw.readings import DeviceState
 
@@ -12,26 +13,27 @@ Alarm = tuple[str, str]
 """A stable key, and a sentence."""
 
 LASTING_OVERLOAD_S = 30
-STARTS_IN_S = 90
+BOOTS_IN_S = 60
+"""A device gets this long to answer after its supply is back."""
 WARN_AHEAD_HOURS = 0.5
 
 
 def site_alarms(
     site: Site, now: Situation, devices: Mapping[str, DeviceState], standing: Mapping[str, str]
 ) -> Iterator[Alarm]:
-    yield from _device_alarms(devices)
+    unpowered = {name for name in _unpowered(site, now) if f"device/{name}" not in standing}
+    yield from _device_alarms(devices, unpowered)
     yield from _asset_alarms(now)
+    yield from _source_alarms(site, now)
     snapshot = now.snapshot
     if snapshot.grid_present is None:
         yield "grid-unknown", "No device tells whether the grid is there."
-    if not now.islanded and snapshot.grid_kw is None:
+    if not now.islanded and snapshot.grid_kw is None and site.grid.meter not in unpowered:
         yield "grid-meter", "The grid meter is silent, so chargers are at their fail-safe current."
     if snapshot.energy_kwh is None:
         yield "battery-unknown", "The battery's state of charge is unknown."
     if (given_kw := now.battery_gives_kw) is not None:
         yield "battery-power", f"The battery gave only {given_kw:.1f} kW when more was needed."
-    if snapshot.inverter_fault:
-        yield "inverter-fault", "The inverter reports a fault."
     if now.overload_s >= LASTING_OVERLOAD_S:
         yield "overload", "The import is over its limit, with nothing left to turn down."
     if now.islanded and site.battery and snapshot.energy_kwh is not None:
@@ -52,11 +54,41 @@ def plan_alarms(planned: Planned | None, failure: str | None) -> Iterator[Alarm]
         yield "prices", "There is no market price for now, so plans use an estimate."
 
 
-def _device_alarms(devices: Mapping[str, DeviceState]) -> Iterator[Alarm]:
+def _unpowered(site: Site, now: Situation) -> set[str | None]:
+    """The devices that may be silent only because their supply is away, or has just been."""
+    names: set[str | None] = set()
+    chargers = {charger.device for charger in site.chargers}
+    if now.island.grid_age_s < BOOTS_IN_S:
+        names |= {site.grid.meter, *chargers}
+    if now.island.lit_age_s < BOOTS_IN_S:
+        names |= {*(c.meter for c in site.groups + site.customers), *chargers}
+    if site.pv and (now.island.lit_age_s < BOOTS_IN_S or pv_may_sleep(site, now.at)):
+        names |= {site.pv.device} - {site.battery and site.battery.device}
+    return names - {site.grid_sensor}
+
+
+def _source_alarms(site: Site, now: Situation) -> Iterator[Alarm]:
+    dark_s = now.island.dark_s
+    if now.snapshot.inverter_fault:
+        yield (
+            "inverter-fault",
+            f"The inverter reports a fault{', and the site is dark' * now.island.dark}.",
+        )
+    elif dark_s is not None and site.battery:
+        yield "inverter-fault", "The inverter has stopped, and the site is dark."
+    elif dark_s is not None:
+        starting = (g for g in site.generators if now.generators[g.name].available)
+        if dark_s >= max((generator.start_s for generator in starting), default=0):
+            yield "dark", "The site is dark: nothing forms the grid."
+
+
+def _device_alarms(
+    devices: Mapping[str, DeviceState], unpowered: set[str | None]
+) -> Iterator[Alarm]:
     for name, device in devices.items():
-        if not device.online:
+        if not device.online and name not in unpowered:
             yield f"device/{name}", f"{name} does not answer: {device.error or 'no reply'}."
-        elif device.unconfirmed:
+        elif device.online and device.unconfirmed:
             yield (
                 f"setpoint/{name}",
                 f"{name} does not follow {', '.join(sorted(device.unconfirmed))}.",
@@ -65,9 +97,8 @@ def _device_alarms(devices: Mapping[str, DeviceState]) -> Iterator[Alarm]:
 
 def _asset_alarms(now: Situation) -> Iterator[Alarm]:
     for name, generator in now.generators.items():
-        idle = generator.reachable and generator.on and not generator.running
-        if idle and generator.age_s >= STARTS_IN_S:
-            yield f"generator/{name}", f"{name} is asked to run, and does not."
+        if generator.trouble:
+            yield f"generator/{name}", f"{name} {generator.trouble}, so plans do without it."
     for name, group in now.groups.items():
         if group.stuck:
             yield (

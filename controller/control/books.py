@@ -8,6 +8,7 @@ from controller.control.clock import step_start
 from controller.control.ledger import Interruption, Ledger
 from controller.control.recorder import Record, Recorder, load_series, mean_kw
 from controller.control.report import Saved
+from controller.control.shield import Shield
 from controller.control.situation import Situation
 from controller.site.site import Site
 from forecast.series import Series
@@ -24,9 +25,10 @@ class Entry:
 
 
 class Books:
-    def __init__(self, site: Site, saved: Saved) -> None:
-        self.indicators: dict[str, Indicators] = {}
-        self.mean_kw: dict[str, float] = {}
+    def __init__(self, site: Site, saved: Saved, shield: Shield) -> None:
+        self.indicators = {group.name: Indicators() for group in site.groups}
+        self.mean_kw = {group.name: group.typical_kw for group in site.groups}
+        self._shield = shield
         self._site = site
         self._ledger = Ledger(site.location.zone, saved.interruptions, saved.memory.last_seen)
         self._recorder = Recorder(site, saved.records)
@@ -39,21 +41,29 @@ class Books:
         return self._ledger.running
 
     def enter(self, now: Situation, seconds: float, market: Series | None) -> Entry:
-        site, minute = self._site, step_start(now.at, MINUTE)
-        interruptions, self._moved = (*self._moved, *self._ledger.update(now)), []
-        record = self._recorder.update(now, seconds, self._prices)
-        # Most cycles change none of what follows, and a Pi has little processor time to spare.
-        if interruptions or self.interrupted or minute != self._minute:
-            self.indicators = {g.name: self._ledger.indicators(g.name, now.at) for g in site.groups}
+        """Each account that fails stays as it was, and the others go on."""
+        site, minute, record = self._site, step_start(now.at, MINUTE), None
+        interruptions, self._moved = tuple(self._moved), []
+        with self._shield("ledger"):
+            interruptions += tuple(self._ledger.update(now))
+            # Most cycles change none of this, and a Pi has little processor time to spare.
+            if interruptions or self.interrupted or minute != self._minute:
+                self.indicators = {
+                    name: self._ledger.indicators(name, now.at) for name in now.groups
+                }
+        with self._shield("history"):
+            record = self._recorder.update(now, seconds, self._prices)
+            if record or self._minute is None:
+                history = self.history(now.at)
+                self.mean_kw = {
+                    g.name: mean_kw(history[load_series(g.name)], g.typical_kw) for g in site.groups
+                }
         if minute != self._minute:
-            sent = now.overrides.market
-            prices = site.tariff.prices(site.location.zone, minute, MINUTE, 1, sent, market)
-            self._prices = {"buy_price": float(prices.buy[0]), "sell_price": float(prices.sell[0])}
-        if record or not self.mean_kw:
-            history = self.history(now.at)
-            self.mean_kw = {
-                g.name: mean_kw(history[load_series(g.name)], g.typical_kw) for g in site.groups
-            }
+            with self._shield("tariff"):
+                sent = now.overrides.market
+                prices = site.tariff.prices(site.location.zone, minute, MINUTE, 1, sent, market)
+                buy, sell = float(prices.buy[0]), float(prices.sell[0])
+                self._prices = {"buy_price": buy, "sell_price": sell}
         self._minute = minute
         return Entry(**self._prices, record=record, interruptions=interruptions)
 
@@ -61,4 +71,5 @@ class Books:
         return self._recorder.history(at)
 
     def move(self, jump: timedelta) -> None:
-        self._moved += self._ledger.move(jump)
+        with self._shield("ledger"):
+            self._moved += self._ledger.move(jump)

@@ -1,5 +1,6 @@
 """One turn of control: read, follow the plan, guard, write. It waits for nothing."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -14,11 +15,15 @@ from controller.control.commands import Command, Refused
 from controller.control.events import Event
 from controller.control.follow import wished
 from controller.control.guard import guard
-from controller.control.ladder import Ladder
+from controller.control.ladder import Ladder, Rung
+from controller.control.planned import Planned
 from controller.control.planner.request import Attempt, Planner, Request
 from controller.control.planner.schedule import Schedule
 from controller.control.report import Memory, Report, Saved
+from controller.control.rules import by_rules
 from controller.control.sensing import sense
+from controller.control.setpoints import Setpoints
+from controller.control.shield import Shield
 from controller.control.situation import Situation
 from controller.control.tracking.tracker import Tracker
 from controller.site.site import Site
@@ -31,6 +36,8 @@ SAVE_EVERY_S = 60
 """While a car or an interruption is being counted, a crash loses at most this much of it."""
 FIRST_READINGS_S = 5
 """Devices get this long after the start before their silence is an alarm."""
+
+log = logging.getLogger(__name__)
 
 
 class Cycle:
@@ -49,13 +56,16 @@ class Cycle:
         self._devices = devices
         self._planner = planner
         self._observe = observe
-        self._tracker = Tracker(site, saved.memory.tracked)
+        self._shield = Shield()
+        downtime = clock.now() - (saved.memory.last_seen or clock.now())
+        self._tracker = Tracker(site, saved.memory.tracked, max(downtime.total_seconds(), 0))
         self._ladder = Ladder(saved.planned)
         self._schedule = Schedule(site)
-        self._books = Books(site, saved)
+        self._books = Books(site, saved, self._shield)
         self._overrides = saved.memory.overrides
         self._market: Series | None = None
         self._failure: str | None = None
+        self._overtaken: Planned | None = None
         self._last: Report | None = None
         self._started = self._monotonic = self._saved_at = clock.monotonic()
 
@@ -73,16 +83,21 @@ class Cycle:
         if market is not self._market:
             self._market = market
             self._schedule.hurry()
+
+        rung: Rung = "rules"
+        attempt = planned = start = wish = None
+        with self._shield("plan"):
+            attempt = self._take_plan()
+            rung, planned = self._choose_plan(now)
+            start = self._schedule.due(now, seconds)
+            replanning = self._schedule.replanning
+            wish = wished(site, now, planned, replanning, replanning and not self._failure)
+        setpoints = guard(site, now, wish or by_rules(site, now))
+        commanded = now if self._observe else self._command(now, setpoints)
+
         entry = self._books.enter(now, seconds, market)
-
-        attempt = self._exchange_plans(now, seconds)
-        rung, planned = self._ladder.choose(now)
-        setpoints = guard(site, now, wished(site, now, planned, self._schedule.replanning))
-        if not self._observe:
-            for device, values in commands_for(site, setpoints, now.on_grid).items():
-                self._devices.command(device, values)
-            self._tracker.commanded(now, setpoints)
-
+        if start:
+            self._ask_for_plan(start, commanded)
         report = Report(
             now=now,
             setpoints=setpoints,
@@ -99,7 +114,9 @@ class Cycle:
             record=entry.record,
             interruptions=entry.interruptions,
         )
-        news = self._news(report, events)
+        news = tuple(events)
+        with self._shield("events"):
+            news = self._news(report, events)
         memory = self._memory_if_due(now, bool(news or entry.record or entry.interruptions))
         self._last = replace(report, events=news, memory=memory)
         return self._last
@@ -129,6 +146,11 @@ class Cycle:
         snapshot = sense(self._site, devices, at, self._monotonic)
         return self._tracker.update(snapshot, seconds, self._overrides, self._expected_kw(at))
 
+    def _command(self, now: Situation, setpoints: Setpoints) -> Situation:
+        for device, values in commands_for(self._site, setpoints, now.on_grid).items():
+            self._devices.command(device, values)
+        return self._tracker.commanded(now, setpoints)
+
     def _obey(self, commands: Iterable[Command], now: Situation, events: list[Event]) -> Situation:
         for command in commands:
             details = {"command_id": command.id}
@@ -137,14 +159,18 @@ class Cycle:
             except Refused as refusal:
                 events.append(Event(now.at, "command_refused", str(refusal), command.name, details))
                 continue
+            except Exception:
+                log.exception("the command %s failed", command.name)
+                why = "It could not be carried out; see the log."
+                events.append(Event(now.at, "command_refused", why, command.name, details))
+                continue
             now = replace(now, overrides=overrides)
             events.append(Event(now.at, "command_accepted", done, command.name, details))
             self._schedule.hurry()
         self._overrides = now.overrides
         return now
 
-    def _exchange_plans(self, now: Situation, seconds: float) -> Attempt | None:
-        """Takes in the planner's outcome, then asks for the next plan if one is due."""
+    def _take_plan(self) -> Attempt | None:
         attempt = self._planner.poll() if self._schedule.waiting else None
         if attempt:
             self._schedule.waiting, self._failure = False, attempt.failure
@@ -152,18 +178,31 @@ class Cycle:
                 self._ladder.offer(attempt.planned)
             else:
                 self._ladder.failed()
-        if start := self._schedule.due(now, seconds):
+        return attempt
+
+    def _choose_plan(self, now: Situation) -> tuple[Rung, Planned | None]:
+        rung, planned = self._ladder.choose(now)
+        if planned and planned is not self._overtaken and not planned.starts_from(now):
+            self._overtaken = planned
+            self._schedule.hurry()
+        return rung, planned
+
+    def _ask_for_plan(self, start: datetime, commanded: Situation) -> None:
+        """The plan starts from what this cycle has read and commanded."""
+        self._schedule.waiting, failure = False, self._failure
+        self._failure = "it could not be asked for"
+        with self._shield("planner"):
             request = Request(
                 start=start,
-                now=now,
-                history=self._books.history(now.at),
+                now=commanded,
+                history=self._books.history(commanded.at),
                 indicators=self._books.indicators,
                 market=self._market,
                 previous=self._ladder.latest,
-                budget_s=self._site.horizon(now.islanded).budget_s,
+                budget_s=self._site.horizon(commanded.islanded).budget_s,
             )
             self._planner.submit(request)
-        return attempt
+            self._schedule.waiting, self._failure = True, failure
 
     def _expected_kw(self, at: datetime) -> dict[str, float]:
         planned = self._ladder.latest
@@ -172,10 +211,12 @@ class Cycle:
         return {group.name: group.demand_kw[step] for group in planned.problem.groups}
 
     def _alarms(self, now: Situation, devices: Mapping[str, DeviceState]) -> dict[str, str]:
-        alarms = dict(plan_alarms(self._ladder.latest, self._failure))
-        if self._monotonic - self._started >= FIRST_READINGS_S:
-            alarms |= site_alarms(self._site, now, devices, self._last.alarms if self._last else {})
-        return alarms
+        alarms, standing = dict[str, str](), self._last.alarms if self._last else {}
+        with self._shield("alarms"):
+            alarms |= plan_alarms(self._ladder.latest, self._failure)
+            if self._monotonic - self._started >= FIRST_READINGS_S:
+                alarms |= site_alarms(self._site, now, devices, standing)
+        return alarms | self._shield.alarms
 
     def _news(self, report: Report, own: list[Event]) -> tuple[Event, ...]:
         """What the site did, then the cycle's own events, then what followed from both."""

@@ -8,9 +8,9 @@ from controller.control.reserve import reserve_kwh
 from controller.control.rules import by_rules
 from controller.control.setpoints import Setpoints
 from controller.control.situation import Situation
-from controller.planning.problem import Group, Problem
+from controller.control.top_up import top_up_amps
 from controller.site.assets import SiteCharger
-from controller.site.power import battery_kw_for, supply_kw
+from controller.site.power import battery_kw_for
 from controller.site.site import Site
 
 NEGLIGIBLE_KW = 0.05
@@ -18,13 +18,24 @@ PROBE = 0.05
 """As a share of the battery's charging power."""
 
 
-def wished(site: Site, now: Situation, planned: Planned | None, replanning: bool) -> Setpoints:
-    """The plan where it has a say, the rules where it has none, and operators over both."""
+def wished(
+    site: Site, now: Situation, planned: Planned | None, replanning: bool, patient: bool = False
+) -> Setpoints:
+    """The plan where it has a say, the rules where it has none, and operators over both.
+
+    `patient` says that the plan on its way is likely to come, so that nothing is switched for the
+    moment until it does.
+    """
     wish = by_rules(site, now)
-    if planned and (t := planned.index(now.at)) is not None:
+    t = planned.index(now.at) if planned else None
+    if planned and t is not None:
         wish = _followed(site, now, planned, t, wish, replanning)
-    if now.islanded and now.snapshot.grid_present:
-        # The grid is proving itself steady. Whoever were shed now would sit out a minimum time.
+    if planned and t is not None and planned.starts_from(now):
+        wish = _switched_as_planned(planned, t, wish)
+    elif patient and now.islanded:
+        wish = _unswitched(now, wish)
+    if now.island.riding_through or now.island.dark:
+        # Whoever were shed now would save next to nothing, and sit out a minimum time.
         kept = {name: True for name, group in now.groups.items() if group.on}
         wish = replace(wish, groups_on={**wish.groups_on, **kept})
     forced = {name: timed.value for name, timed in now.overrides.groups_on.items()}
@@ -41,39 +52,64 @@ def _followed(
     site: Site, now: Situation, planned: Planned, t: int, rules: Setpoints, replanning: bool
 ) -> Setpoints:
     plan, problem = planned.plan, planned.problem
-    chargers_amps = {}
+    chargers_amps, top_ups_amps = {}, top_up_amps(site, now)
     for charger in site.chargers:
         name, state = charger.name, now.chargers[charger.name]
         if state.car and planned.sessions.get(name) == state.car.session:
             amps = plan.chargers[name].amps[t] if name in plan.chargers else 0
-            chargers_amps[name] = amps if state.car.remaining_kwh else _top_up(site, charger, now)
+            chargers_amps[name] = amps if state.car.remaining_kwh else top_ups_amps.get(name, 0)
         else:
             # A new car waits the moment that its plan takes, rather than start and stop.
             chargers_amps[name] = state.offered_amps if replanning else rules.chargers_amps[name]
-    decided = (group.name for group in problem.groups if _has_a_say(problem, group, t))
-    groups_on = {name: not plan.groups[name].shed[t] for name in decided}
-    generators_kw = {name: g.kw[t] if g.running[t] else None for name, g in plan.generators.items()}
     served_kw = {
         c.name: (plan.customers[c.name].served_kw[t], c.demand_kw[t]) for c in problem.customers
     }
     export_limit_kw, pv_limit_kw = _curtailment(planned, t)
-    return Setpoints(
-        groups_on={**rules.groups_on, **groups_on},
+    return replace(
+        rules,
         chargers_amps=chargers_amps,
-        generators_kw={**rules.generators_kw, **generators_kw},
         customers_kw={
             n: kw for n, (kw, demand) in served_kw.items() if kw < demand - NEGLIGIBLE_KW
         },
-        battery_kw=_battery_kw(site, now, planned, t),
+        battery_kw=_after_the_sun(site, now, _battery_kw(site, now, planned, t), export_limit_kw),
         export_limit_kw=export_limit_kw,
         pv_limit_kw=pv_limit_kw,
     )
 
 
-def _has_a_say(problem: Problem, group: Group, t: int) -> bool:
-    """A plan rounds a minimum off time up to whole steps; the guard keeps it to the second."""
-    resting = group.shed and group.state_age_min + t * problem.step_minutes < group.min_off_min
-    return not group.locked and (problem.islanded or not resting)
+def _switched_as_planned(planned: Planned, t: int, wish: Setpoints) -> Setpoints:
+    """On the grid no forecast sheds anybody: only the guard does, on a measured overload."""
+    plan, problem = planned.plan, planned.problem
+    rations = problem.islanded and planned.has_supply
+    decided = (group.name for group in problem.groups if rations and not group.locked)
+    groups_on = {name: not plan.groups[name].shed[t] for name in decided}
+    generators_kw = {name: g.kw[t] if g.running[t] else None for name, g in plan.generators.items()}
+    return replace(
+        wish,
+        groups_on={**wish.groups_on, **groups_on},
+        generators_kw={**wish.generators_kw, **generators_kw},
+    )
+
+
+def _unswitched(now: Situation, wish: Setpoints) -> Setpoints:
+    generators_kw = {
+        name: now.previous.generators_kw.get(name, state.power_kw if state.on else None)
+        for name, state in now.generators.items()
+    }
+    groups_on = {name: group.on for name, group in now.groups.items()}
+    return replace(wish, groups_on=groups_on, generators_kw=generators_kw)
+
+
+def _after_the_sun(
+    site: Site, now: Situation, battery_kw: float | None, export_limit_kw: float | None
+) -> float | None:
+    """At the export limit a forced discharge only displaces PV, and then hides that it does."""
+    if not now.pv_hidden_kw or battery_kw is None or battery_kw <= 0:
+        return battery_kw
+    export_kw = site.grid.export_limit_kw if export_limit_kw is None else export_limit_kw
+    pv_kw = (now.snapshot.pv_kw or 0) + now.pv_hidden_kw
+    useful_kw = battery_kw_for(site, pv_kw, _net_load_kw(now) + export_kw)
+    return min(battery_kw, useful_kw) if useful_kw > 0 else None
 
 
 def _battery_kw(site: Site, now: Situation, planned: Planned, t: int) -> float | None:
@@ -136,18 +172,6 @@ def _curtailment(planned: Planned, t: int) -> tuple[float | None, float | None]:
     curtailed = plan.pv.used_kw[t] < problem.pv.available_kw[t] - NEGLIGIBLE_KW
     paid_to_import = curtailed and problem.grid.buy_price[t] < loss
     return 0 if pays_to_export else None, plan.pv.used_kw[t] if paid_to_import else None
-
-
-def _top_up(site: Site, charger: SiteCharger, now: Situation) -> float:
-    """The current that the export would carry, for a car that has what it needed."""
-    state, snapshot = now.chargers[charger.name], now.snapshot
-    if not charger.top_up or state.car is None or now.islanded or now.blind:
-        return 0
-    own_kw = supply_kw(site, snapshot.pv_kw or 0, min(snapshot.battery_kw or 0, 0))
-    surplus_kw = state.power_kw + own_kw - _net_load_kw(now)
-    amps = max(surplus_kw, 0) * 1000 / charger.volts / state.car.phases
-    # It takes more sun to start than to go on.
-    return amps if state.offered_amps or amps >= charger.min_amps + 2 else 0
 
 
 def _for_car(charger: SiteCharger, now: Situation, amps: float) -> float:

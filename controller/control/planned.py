@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 from pydantic import AwareDatetime, Field
 
+from controller.control.situation import Situation
 from controller.planning.plan import Plan, Values
 from controller.planning.policy import Preset
 from controller.planning.problem import Problem
@@ -35,7 +36,32 @@ class Planned(Schema):
     def step(self) -> timedelta:
         return timedelta(minutes=self.problem.step_minutes)
 
+    @property
+    def has_supply(self) -> bool:
+        """An outage plan with none has nothing to ration, and so no say over groups."""
+        return not self.problem.islanded or bool(self.problem.battery or self.problem.generators)
+
     def index(self, moment: datetime) -> int | None:
         """The step that the moment falls in."""
         index = (moment - self.start) // self.step
         return index if 0 <= index < self.problem.steps else None
+
+    def starts_from(self, now: Situation) -> bool:
+        """Whether each switch is where the plan found it or has put it, and as free to move.
+
+        Otherwise what the plan sheds may make room that has been made already.
+        """
+        steps = (self.index(now.at) or 0) + 1
+        available = {name for name, generator in now.generators.items() if generator.available}
+        if available != {generator.name for generator in self.problem.generators}:
+            return False
+        for group in self.problem.groups if self.has_supply else ():
+            if (state := now.groups.get(group.name)) is None:
+                return False
+            locked = not state.controllable or group.name in now.overrides.groups_on
+            # On the grid it has no say, so it moves no switch.
+            moves = self.plan.groups[group.name].shed[: steps * self.problem.islanded]
+            as_planned = locked or (not state.on) in (group.shed, *moves)
+            if not group.critical and not (as_planned and locked == group.locked):
+                return False
+        return True

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from datetime import datetime
 
+from controller.control.sky import pv_may_sleep
 from controller.control.snapshot import (
     ChargerReading,
     GeneratorReading,
@@ -37,10 +38,11 @@ def sense(
 ) -> Snapshot:
     read = _Reader(site, devices, monotonic)
     grid_kw = read(site.grid.meter, "grid_kw", "power_kw")
-    pv_kw = read.pv_kw()
+    pv_kw = read.pv_kw(at)
     groups = {group.name: read.group(group) for group in site.groups}
     soc_pct = read(site.battery.device, "soc_pct") if site.battery else 0
     capacity_kwh = site.battery.capacity_kwh if site.battery else 0
+    sources = [source.device for source in (site.battery, *site.generators) if source]
     return Snapshot(
         at=at,
         grid_present=read.grid_present(grid_kw),
@@ -54,13 +56,10 @@ def sense(
         chargers={charger.name: read.charger(charger) for charger in site.chargers},
         generators={g.name: read.generator(g.device) for g in site.generators},
         customers_kw={c.name: read(c.meter, "power_kw") for c in site.customers},
-        lag_s=_lag_s(devices, monotonic),
+        lag_s=max(read.ages_s.values(), default=0),
+        source_age_s=max((read.ages_s.get(device, 0) for device in sources), default=0),
+        meter_has_voltage=bool(read.has_voltage(site.grid.meter, site.grid.phases)),
     )
-
-
-def _lag_s(devices: Mapping[str, DeviceState], monotonic: float) -> float:
-    ages_s = (monotonic - r.at for state in devices.values() for r in state.readings.values())
-    return max((age_s for age_s in ages_s if age_s <= MAX_AGE_S), default=0)
 
 
 def _most_possible(site: Site) -> dict[str, float]:
@@ -79,15 +78,22 @@ class _Reader:
         self._devices = devices
         self._monotonic = monotonic
         self._most = _most_possible(site)
+        self.ages_s: dict[str, float] = {}
+        """By device, of the oldest power or current that has been used."""
 
     def __call__(self, device: str | None, *points: str) -> float | None:
         """The first of the points that is fresh and possible."""
         if state := self._devices.get(device or ""):
             for point in points:
                 value = state.value(point, self._monotonic, MAX_AGE_S)
-                most = self._most.get(point.rpartition("_")[2], math.inf)
-                if value is not None and abs(value) <= most:
-                    return value
+                unit = point.rpartition("_")[2]
+                if value is None or abs(value) > self._most.get(unit, math.inf):
+                    continue
+                # A device that is known to be away holds nobody's sum up.
+                if device and state.online and unit in self._most and point != "limit_a":
+                    age_s = self._monotonic - state.readings[point].at
+                    self.ages_s[device] = max(age_s, self.ages_s.get(device, 0))
+                return value
         return None
 
     def grid_present(self, grid_kw: float | None) -> bool | None:
@@ -96,7 +102,7 @@ class _Reader:
             return bool(flag) != grid.sensor_inverted
         # With the sensor silent, the meter is the next best witness.
         for device in (sensor, grid.meter) if point == "l1_v" else (grid.meter,):
-            if (live := self._has_voltage(device, grid.phases)) is not None:
+            if (live := self.has_voltage(device, grid.phases)) is not None:
                 return live
         return True if abs(grid_kw or 0) > FLOW_KW else None
 
@@ -114,11 +120,12 @@ class _Reader:
             amps[n] = abs(measured) if measured and kw > 0 else kw * 1000 / grid.volts
         return amps[0], amps[1], amps[2]
 
-    def pv_kw(self) -> float | None:
+    def pv_kw(self, at: datetime) -> float | None:
         if self._site.pv is None:
             return 0
-        kw = self(self._site.pv.device, "pv_kw", "power_kw")
-        return None if kw is None else max(kw, 0)
+        if (kw := self(self._site.pv.device, "pv_kw", "power_kw")) is None:
+            return 0 if pv_may_sleep(self._site, at) else None
+        return max(kw, 0)
 
     def battery_kw(self, pv_kw: float | None) -> float | None:
         if self._site.battery is None:
@@ -137,7 +144,8 @@ class _Reader:
         return GroupReading(
             closed=self._closed(group),
             power_kw=None if power_kw is None else max(power_kw, 0),
-            has_voltage=self._has_voltage(group.meter, phases=1),
+            has_voltage=self.has_voltage(group.meter, phases=1),
+            phases_kw=self._phases_kw(group.meter),
         )
 
     def charger(self, charger: SiteCharger) -> ChargerReading | None:
@@ -160,14 +168,25 @@ class _Reader:
             limit_amps=limit_amps,
             fault=bool(self(device, "fault")),
             metered=metered,
+            session_kwh=self(device, "session_kwh"),
         )
 
     def generator(self, device: str) -> GeneratorReading | None:
         if (running := self(device, "running")) is None:
             return None
+        power_kw = self(device, "power_kw")
         return GeneratorReading(
-            bool(running), self(device, "power_kw") or 0, self(device, "fuel_pct")
+            running=bool(running),
+            power_kw=power_kw or 0,
+            fuel_pct=self(device, "fuel_pct"),
+            automatic=self(device, "automatic") != 0,
+            metered=power_kw is not None,
         )
+
+    def _phases_kw(self, meter: str | None) -> Phases | None:
+        phases = self._site.grid.phases
+        l1, l2, l3 = (self(meter, f"l{n}_kw") if n <= phases else 0 for n in (1, 2, 3))
+        return None if l1 is None or l2 is None or l3 is None else (l1, l2, l3)
 
     def _closed(self, group: SiteGroup) -> bool | None:
         if (relay := group.relay) is None:
@@ -178,7 +197,7 @@ class _Reader:
         coil = self(relay.device, relay.point)
         return None if coil is None else bool(coil) != relay.normally_closed
 
-    def _has_voltage(self, device: str | None, phases: int) -> bool | None:
+    def has_voltage(self, device: str | None, phases: int) -> bool | None:
         volts = [self(device, f"l{n + 1}_v") for n in range(phases)]
         known = [v for v in volts if v is not None]
         return min(known) > self._site.grid.volts / 2 if known else None

@@ -1,5 +1,6 @@
 """All that the rules, the guard and the planner know: the snapshot, and what is remembered."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,6 +9,10 @@ from typing import Literal
 from controller.control.overrides import Overrides
 from controller.control.setpoints import Setpoints
 from controller.control.snapshot import Phases, Snapshot
+
+LONG_AGO_S = 1e9
+FOLLOWS_IN_S = 10
+"""A car follows a new offer within this."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,12 @@ class GroupState:
     """Its demand, only while that is really seen: the forecaster learns from this."""
     reachable: bool = True
     stuck: bool = False
+    shares: Phases | None = None
+    """Of its demand, on each of the site's phases. None is taken to be even."""
+    surge_kw: Phases = (0, 0, 0)
+    """The part of its demand that has not lasted yet, such as a motor's start. It sheds nobody."""
+    usual_kw: float | None = None
+    """Its demand without surges of several seconds or cold-load pickup: plans start from this."""
 
     @property
     def controllable(self) -> bool:
@@ -62,7 +73,18 @@ class ChargerState:
     age_s: float
     """Since it last started or stopped in this session."""
     offer_age_s: float
-    """Since the offered current last changed."""
+    """Since the offered current last changed, or the charger had to be told it again."""
+    lag_s: float = 0
+    """What it takes on top of the car's own time to send an offer and read the result."""
+
+    @property
+    def following(self) -> bool:
+        """Whether the readings may still show the car on its way to the offer."""
+        return self.offer_age_s < FOLLOWS_IN_S + self.lag_s
+
+    @property
+    def backing_off(self) -> bool:
+        return self.following and max(self.drawn_amps) > self.offered_amps + 1
 
 
 @dataclass(frozen=True)
@@ -77,10 +99,40 @@ class GeneratorState:
     """How long it has been in its high regime."""
     trouble: str | None = None
     """Why it cannot be counted on, such as "is out of fuel"."""
+    worth_asking: bool = False
+    """It failed to start. The request stands, so that it runs as soon as it is mended."""
 
     @property
     def available(self) -> bool:
         return self.reachable and not self.trouble
+
+
+@dataclass(frozen=True)
+class Island:
+    """How the site fares without the grid. The defaults are those of a settled, healthy outage."""
+
+    riding_through: bool = False
+    """The break may be over in a moment, so nobody is shed to save energy."""
+    grid_is_back: bool = False
+    """It carries the site again, and has yet to prove itself steady."""
+    dark_s: float | None = None
+    """For how long nothing has formed the grid."""
+    overloaded: bool = False
+    """The source's own readings show an overload that has lasted."""
+    past_help: bool = False
+    """The overload would trip the source with every group shed, so shedding helps nobody."""
+    most_kw: float = math.inf
+    most_phase_kw: float = math.inf
+    """This and `most_kw` are what trips have taught."""
+    trips_again: bool = False
+    """It is dark from a trip that came soon after another."""
+    grid_age_s: float = LONG_AGO_S
+    lit_age_s: float = LONG_AGO_S
+    """These two are since the grid, and the site, last had no voltage."""
+
+    @property
+    def dark(self) -> bool:
+        return self.dark_s is not None
 
 
 @dataclass(frozen=True)
@@ -105,9 +157,17 @@ class Situation:
     previous: Setpoints
     overrides: Overrides
     uneven_amps: Phases = (0, 0, 0)
-    """What each phase carries above an even share of the import, cars apart."""
+    """What each phase carries above an even share of the import, cars and groups' shares apart."""
     battery_gives_kw: float | None = None
     """The most that the battery gave when an overload lately called for more."""
+    battery_setpoint_age_s: float = LONG_AGO_S
+    pv_hidden_kw: float = 0
+    """What curtailed PV may have on top of the measured power: a guess, until load tries it."""
+    pv_dip_kw: float = 0
+    """What PV has lost too lately to be sure of it."""
+    customers_surge_kw: float = 0
+    """As a group's, of the customers that have no limiter."""
+    island: Island = Island()
 
     @property
     def at(self) -> datetime:

@@ -13,6 +13,8 @@ class GroupReading:
     """Its contactor. A group with no relay is always closed."""
     power_kw: float | None = None
     has_voltage: bool | None = None
+    phases_kw: Phases | None = None
+    """From a meter that sees each of the site's phases."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class ChargerReading:
     fault: bool = False
     metered: bool = True
     """Otherwise its draw is taken to be its offer."""
+    session_kwh: float | None = None
+    """The charger's own count, which starts again with each car."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,10 @@ class GeneratorReading:
     running: bool
     power_kw: float
     fuel_pct: float | None = None
+    automatic: bool = True
+    """Its panel is not known to be out of Auto."""
+    metered: bool = True
+    """Otherwise its power reads as zero."""
 
 
 @dataclass(frozen=True)
@@ -54,4 +62,8 @@ class Snapshot:
     generators: Mapping[str, GeneratorReading | None]
     customers_kw: Mapping[str, float | None]
     lag_s: float = 0
-    """The age of the oldest reading: devices are read one after another."""
+    """The age of the oldest reading of a flow: devices are read one after another."""
+    source_age_s: float = 0
+    """The age of the oldest power reading of the battery and the generators."""
+    meter_has_voltage: bool = False
+    """The grid meter sees the grid, which an inverter rejoins only after a wait."""

@@ -176,6 +176,12 @@ class Site(Schema):
             return self.battery.device
         return self.grid.meter
 
+    @property
+    def steers_by_grid(self) -> bool:
+        """The battery's inverter takes a setpoint for the import, and none for the battery."""
+        battery = self.battery
+        return battery is not None and "battery_kw" not in self.profile_of(battery.device).writable
+
     def profile_of(self, device: str) -> Profile:
         return self.profiles[next(d.profile for d in self.devices if d.name == device)]
 

@@ -23,7 +23,7 @@ def guard(site: Site, now: Situation, wish: Setpoints) -> Setpoints:
     supply = Supply(site, now, generators_kw)
 
     level_kwh = floor_kwh(site)
-    room = supply.room_above(level_kwh)
+    room = supply.room_for_groups(level_kwh)
     groups_on, groups = switch_groups(site, now, wish, room, why)
 
     level_kwh += margin_kwh(site)
@@ -36,7 +36,7 @@ def guard(site: Site, now: Situation, wish: Setpoints) -> Setpoints:
 
     added = coming_on(site, now, groups_on) + cars_to_come(site, now, amps)
     battery_kw, grid_kw = steer_battery(site, now, wish, added, why)
-    export_limit_kw, pv_limit_kw = limit_pv(site, now, wish, battery_kw)
+    export_limit_kw, pv_limit_kw = limit_pv(site, now, wish, battery_kw, generators_kw)
     return Setpoints(
         groups_on=groups_on,
         chargers_amps=amps,

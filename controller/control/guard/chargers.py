@@ -6,8 +6,7 @@ from typing import NamedTuple
 from controller.control.guard.headroom import Room
 from controller.control.guard.load import Load, one_amp
 from controller.control.setpoints import Setpoints
-from controller.control.situation import Car, ChargerState, Situation
-from controller.control.tracking.chargers import FOLLOWS_IN_S
+from controller.control.situation import FOLLOWS_IN_S, Car, ChargerState, Situation
 from controller.site.assets import SiteCharger
 from controller.site.site import Site
 
@@ -33,13 +32,15 @@ def share_current(
 ) -> dict[str, float]:
     """Each charger's current, by priority. With `hold`, none is raised."""
     claims = _claims(site, now, wish, why)
-    if now.blind:
+    if now.blind or now.island.dark:
         granted = {
             c.name: min(c.amps, c.charger.failsafe_amps if now.on_grid else 0) for c in claims
         }
-        shortage = "fail-safe: the supply is not being measured"
+        shortage = (
+            "fail-safe: the supply is not being measured" if now.blind else "the site is dark"
+        )
     else:
-        hold = hold or any(map(_is_backing_off, now.chargers.values()))
+        hold = hold or any(state.backing_off for state in now.chargers.values())
         granted, shortage = _share(claims, room, hold), "the supply cannot carry more"
     why |= {f"charger/{c.name}": shortage for c in claims if granted[c.name] < c.amps}
     return _without_cars(site, now) | granted
@@ -118,11 +119,6 @@ def _grant(claim: _Claim, may_keep: float, may_have: float) -> float:
     offered = claim.state.offered_amps
     worth_raising = may_have >= min(claim.amps, offered + DEADBAND_AMPS)
     return _valid(claim.charger, min(claim.amps, may_keep, may_have if worth_raising else offered))
-
-
-def _is_backing_off(state: ChargerState) -> bool:
-    above = max(state.drawn_amps) > state.offered_amps + DEADBAND_AMPS
-    return above and state.offer_age_s < FOLLOWS_IN_S
 
 
 def _least_amps(charger: SiteCharger) -> float:

@@ -1,6 +1,7 @@
 """Which groups may be on."""
 
 from collections.abc import Mapping
+from itertools import groupby
 
 from controller.control.guard.headroom import (
     Room,
@@ -9,7 +10,7 @@ from controller.control.guard.headroom import (
     cars_to_come,
     is_switchable,
 )
-from controller.control.guard.load import Load, balanced
+from controller.control.guard.load import Load, group_load, lasting_load
 from controller.control.setpoints import Setpoints
 from controller.control.situation import Situation
 from controller.site.assets import SiteGroup
@@ -50,27 +51,56 @@ def is_switching(site: Site, now: Situation, states: Mapping[str, bool]) -> bool
 def coming_on(site: Site, now: Situation, states: Mapping[str, bool]) -> Load:
     """The load of the groups that are about to close."""
     groups = (now.groups[name] for name, on in states.items() if on)
-    return balanced(site, sum(g.demand_kw for g in groups if g.controllable and not g.closed))
+    return sum((group_load(site, g) for g in groups if g.controllable and not g.closed), Load())
 
 
 def _keep_or_shed(
     site: Site, now: Situation, wished: Mapping[str, bool], room: Load, why: dict[str, str]
 ) -> tuple[dict[str, bool], Load]:
     states = {g.name: _held(g, now, wished[g.name]) for g in site.groups if _is_commanded(g, now)}
-    patient = not now.islanded and now.overload_s < GRID_OVERLOAD_S
-    on = [g.name for g in site.groups_by_importance if is_switchable(g, now) and states[g.name]]
-    taken = Load()
+    on = [g for g in site.groups_by_importance if is_switchable(g, now) and states[g.name]]
     # A group that is on only to serve its minimum time is the first to go.
-    for name in sorted(on, key=lambda name: not wished[name]):
-        load = balanced(site, now.groups[name].demand_kw)
-        if not patient and (room - taken).holds(load) < 1:
-            states[name] = False
-            why[f"group/{name}"] = "the supply cannot carry it"
-            continue
-        taken += load
-        if not wished[name]:
-            why[f"group/{name}"] = "its minimum on time is not over"
+    on.sort(key=lambda group: not wished[group.name])
+    taken = Load()
+    for _, equals in groupby(on, key=lambda g: (wished[g.name], g.unserved_cost_per_kwh)):
+        loads = {group.name: lasting_load(site, now.groups[group.name]) for group in equals}
+        shed = _least_to_shed(loads, room) if _may_shed(now) else set()
+        for name, load in loads.items():
+            if name in shed or now.island.trips_again:
+                states[name] = False
+                why[f"group/{name}"] = "the supply cannot carry it"
+                continue
+            room -= load
+            taken += group_load(site, now.groups[name])
+            if not wished[name]:
+                why[f"group/{name}"] = "its minimum on time is not over"
     return states, taken
+
+
+def _may_shed(now: Situation) -> bool:
+    if now.islanded and not now.island.grid_is_back:
+        return not now.island.past_help
+    return now.overload_s >= GRID_OVERLOAD_S
+
+
+def _least_to_shed(loads: Mapping[str, Load], room: Load) -> set[str]:
+    """Of equals. One that is on no overloaded phase stays; on a tie, the last in the file goes."""
+
+    def left_out(order: list[str]) -> set[str]:
+        shed, left = set(), room
+        for name in order:
+            if left.holds(loads[name]) < 1:
+                shed.add(name)
+            else:
+                left -= loads[name]
+        return shed
+
+    if not (in_file_order := left_out(list(loads))):
+        return in_file_order
+    largest_first = sorted(loads, key=lambda name: -loads[name].kw)
+    orders = ([*(n for n in largest_first if n != last), last] for last in reversed([*loads]))
+    choices = (in_file_order, *map(left_out, orders))
+    return min(choices, key=lambda shed: round(sum(loads[name].kw for name in shed), 3))
 
 
 def _next_to_return(
@@ -86,6 +116,8 @@ def _next_to_return(
             ready.append(group)
         elif state.age_s < group.min_off_min * 60:
             why[key] = "its minimum off time is not over"
+        elif now.island.dark:
+            why[key] = "the site is dark"
         elif (now.islanded and now.blind) or room.holds(_pickup(site, now, group)) < 1:
             why[key] = "the supply cannot carry it"
         else:
@@ -95,7 +127,7 @@ def _next_to_return(
 
 
 def _pickup(site: Site, now: Situation, group: SiteGroup) -> Load:
-    return balanced(site, now.groups[group.name].demand_kw * PICKUP)
+    return group_load(site, now.groups[group.name]) * PICKUP
 
 
 def _is_commanded(group: SiteGroup, now: Situation) -> bool:

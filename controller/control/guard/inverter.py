@@ -1,6 +1,7 @@
 """What the battery and PV may do."""
 
 import math
+from collections.abc import Callable, Mapping
 
 from controller.control.guard.headroom import connection, present_load
 from controller.control.guard.load import Load, balanced
@@ -13,6 +14,13 @@ from controller.site.site import Site
 
 DEADBAND = 0.02
 """A change below this share of the rating is not worth a write: some inverters store each."""
+OVERSHOOT = 1.25
+"""In dead bands. A setpoint that a limit pushes moves this far, or each flicker were a write."""
+LARGE = 5
+"""In dead bands. A smaller change that no limit calls for waits for SETTLED_S since the last."""
+SETTLED_S = 90
+LEAST_GENERATOR_LOAD = 0.05
+"""As a share of its rating: PV that drives a generator backwards trips it."""
 RELEASE_AFTER_S = 30
 PV_RECONNECT_S = 300
 
@@ -43,6 +51,8 @@ def steer_battery(
 
     wished_kw = self_consumption_kw if wish.battery_kw is None else wish.battery_kw
     kw, last_kw = allowed(wished_kw), now.previous.battery_kw
+    if site.steers_by_grid and now.previous.grid_kw is not None:
+        last_kw = battery_kw_for(site, pv_kw, load_kw - now.previous.grid_kw)
     deadband_kw = DEADBAND * max(battery.max_charge_kw, battery.max_discharge_kw)
     if abs(kw - wished_kw) > deadband_kw:
         own = kw in (own_least_kw, own_most_kw)
@@ -55,26 +65,52 @@ def steer_battery(
     if math.isclose(kw, self_consumption_kw, abs_tol=0.01) and not heading_out:
         if last_kw is None or now.battery_age_s >= RELEASE_AFTER_S:
             return None, None
-    if kw and last_kw is not None and allowed(last_kw) == last_kw:
-        kw = last_kw if abs(kw - last_kw) < deadband_kw else kw
+    if kw and last_kw is not None:
+        harmless = own_least_kw <= last_kw <= own_most_kw
+        kw = _stepped_battery_kw(now, kw, last_kw, allowed, deadband_kw, harmless)
     return kw, load_kw - supply_kw(site, pv_kw, kw)
 
 
+def _stepped_battery_kw(
+    now: Situation,
+    kw: float,
+    last_kw: float,
+    allowed: Callable[[float], float],
+    deadband_kw: float,
+    harmless: bool,
+) -> float:
+    """`harmless` says that the last setpoint is within the battery's own limits."""
+    settled = now.battery_setpoint_age_s >= SETTLED_S
+    if allowed(last_kw) == last_kw:
+        eager = settled or (now.pv_curtailed and kw < last_kw)  # each step may uncover more sun
+        return kw if abs(kw - last_kw) >= deadband_kw * (1 if eager else LARGE) else last_kw
+    if abs(kw - last_kw) < OVERSHOOT * deadband_kw:
+        kw = allowed(last_kw + math.copysign(OVERSHOOT * deadband_kw, allowed(last_kw) - last_kw))
+    # Caught between two limits, it has all but done what it can.
+    return last_kw if harmless and not settled and abs(kw - last_kw) < deadband_kw else kw
+
+
 def limit_pv(
-    site: Site, now: Situation, wish: Setpoints, battery_kw: float | None
+    site: Site,
+    now: Situation,
+    wish: Setpoints,
+    battery_kw: float | None,
+    generators_kw: Mapping[str, float | None],
 ) -> tuple[float | None, float | None]:
     """The export limit and the PV limit."""
     if (pv := site.pv) is None or pv.curtailment == "none":
         return None, None
     export_kw = _within(wish.export_limit_kw, site.grid.export_limit_kw)
+    least_generated_kw = _least_generated_kw(site, now, generators_kw)
     # In an outage the inverter turns PV down by itself, as it does to keep an export limit.
     looks_after_itself = now.islanded or "export_limit_kw" in site.profile_of(pv.device).writable
-    if pv.curtailment == "continuous" and looks_after_itself:
+    if pv.curtailment == "continuous" and looks_after_itself and not least_generated_kw:
         return export_kw, wish.pv_limit_kw and _within(wish.pv_limit_kw, pv.peak_kw)
-    taken_kw = _absorbable_kw(site, now, 0 if now.islanded else export_kw, battery_kw)
+    surplus_kw = -least_generated_kw if now.islanded else export_kw - now.generated_kw
+    taken_kw = _absorbable_kw(site, now, surplus_kw, battery_kw)
     limit_kw = _within(wish.pv_limit_kw, taken_kw / pv.efficiency)
     if pv.curtailment == "continuous":
-        return export_kw, _stepped_kw(pv, now, limit_kw)
+        return export_kw, _stepped_pv_kw(pv, now, limit_kw)
     resting = now.previous.pv_limit_kw == 0 and now.pv_limit_age_s < PV_RECONNECT_S
     off = resting or wish.pv_limit_kw == 0 or (now.snapshot.pv_kw or 0) > limit_kw
     return export_kw, 0 if off else None
@@ -106,20 +142,38 @@ def _grid_range_kw(
     return least_kw, max(battery_kw_for(site, pv_kw, load_kw + site.grid.export_limit_kw), 0)
 
 
-def _absorbable_kw(site: Site, now: Situation, export_kw: float, battery_kw: float | None) -> float:
-    """The power that load, battery and export can take together."""
+def _least_generated_kw(
+    site: Site, now: Situation, generators_kw: Mapping[str, float | None]
+) -> float:
+    """In an outage, the load that the generators must be left, also those that are starting."""
+    if not now.islanded:
+        return 0
+    least_kw = 0.0
+    for generator in site.generators:
+        asked_kw = generators_kw.get(generator.name)
+        if now.generators[generator.name].running or (asked_kw is not None and now.island.dark):
+            set_kw = 0 if generator.follows_load else asked_kw or 0
+            least_kw += max(generator.min_kw, LEAST_GENERATOR_LOAD * generator.max_kw, set_kw)
+    return least_kw
+
+
+def _absorbable_kw(
+    site: Site, now: Situation, surplus_kw: float, battery_kw: float | None
+) -> float:
+    """The PV that load and battery can take, with `surplus_kw` more or less."""
     if battery_kw is None:
         battery, energy_kwh = site.battery, now.snapshot.energy_kwh
         has_room = battery and energy_kwh is not None and energy_kwh < battery.max_kwh
         battery_kw = -battery.max_charge_kw if battery and has_room else 0
-    return max(now.load_kw - now.generated_kw + export_kw - battery_kw, 0)
+    return max(now.load_kw + surplus_kw - battery_kw, 0)
 
 
-def _stepped_kw(pv: SitePv, now: Situation, limit_kw: float) -> float | None:
+def _stepped_pv_kw(pv: SitePv, now: Situation, limit_kw: float) -> float | None:
     """The limit in coarse steps, or none while the sun is far below it."""
     last_kw, step_kw = now.previous.pv_limit_kw, DEADBAND * pv.peak_kw
     far_below = not now.pv_curtailed and (now.snapshot.pv_kw or 0) + 10 * step_kw < limit_kw
-    if far_below or limit_kw >= pv.peak_kw:
+    # A grid forgives a moment's export when the sun comes out; a generator does not.
+    if (far_below and not now.islanded) or limit_kw >= pv.peak_kw:
         return None
     if last_kw is not None and 0 <= limit_kw - last_kw < 2 * step_kw:
         return last_kw

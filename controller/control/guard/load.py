@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from controller.control.situation import Car
+from controller.control.situation import Car, GroupState
 from controller.control.snapshot import Phases
 from controller.site.assets import SiteCharger
 from controller.site.site import Site
@@ -32,7 +32,8 @@ class Load:
     def holds(self, unit: "Load") -> float:
         """How many times the unit fits in this headroom."""
         pairs = zip((self.kw, *self.amps), (unit.kw, *unit.amps), strict=True)
-        return min((room / need + TOLERANCE for room, need in pairs if need > 0), default=math.inf)
+        times = (room / need + TOLERANCE for room, need in pairs if need > TOLERANCE)
+        return min(times, default=math.inf)
 
 
 UNLIMITED = Load(math.inf, (math.inf,) * 3)
@@ -42,6 +43,21 @@ def balanced(site: Site, kw: float) -> Load:
     amps = kw / site.grid.kw_per_amp
     l1, l2, l3 = (amps * (phase < site.grid.phases) for phase in range(3))
     return Load(kw, (l1, l2, l3))
+
+
+def on_phases(site: Site, phases_kw: Phases) -> Load:
+    l1, l2, l3 = (kw * 1000 / site.grid.volts for kw in phases_kw)
+    return Load(sum(phases_kw), (l1, l2, l3))
+
+
+def group_load(site: Site, group: GroupState) -> Load:
+    if group.shares is None:
+        return balanced(site, group.demand_kw)
+    return on_phases(site, group.shares) * group.demand_kw
+
+
+def lasting_load(site: Site, group: GroupState) -> Load:
+    return group_load(site, group) - on_phases(site, group.surge_kw)
 
 
 def one_amp(charger: SiteCharger, car: Car) -> Load:

@@ -11,6 +11,7 @@ from controller.control.planned import Band
 from controller.control.planner.request import Request
 from controller.control.recorder import PV, load_series
 from controller.control.reserve import reserve_hours
+from controller.control.situation import GroupState
 from controller.site.site import Site
 from forecast.forecaster import Forecast, Forecaster
 from forecast.series import Floats
@@ -52,8 +53,7 @@ def look_ahead(site: Site, forecaster: Forecaster, request: Request) -> Outlook:
             name, kind, history, start, horizon.step, steps, nominal_kw=nominal, latest_kw=latest
         )
 
-    # A shed group is planned at the demand that the guard will ask room for.
-    latest_kw = {n: g.measured_kw if g.closed else g.demand_kw for n, g in now.groups.items()}
+    latest_kw = {name: _latest_kw(group) for name, group in now.groups.items()}
     for name, kw in now.snapshot.customers_kw.items():
         latest_kw[name] = kw if now.previous.customers_kw.get(name) is None else None
     demand = {
@@ -63,6 +63,9 @@ def look_ahead(site: Site, forecaster: Forecaster, request: Request) -> Outlook:
     if site.pv is None:
         return Outlook(horizon.steps, None, demand)
     measured_kw = now.snapshot.pv_kw
+    if now.islanded and measured_kw is not None:
+        # A plan that does not hope for hidden PV never lets on the load that would find it.
+        measured_kw += now.pv_hidden_kw + now.pv_dip_kw
     pv = predict(PV, "pv", site.pv.peak_kw, None if now.pv_curtailed else measured_kw)
     outside_kw = np.full(steps, np.nan)
     if outside := now.overrides.pv_forecast:
@@ -74,6 +77,13 @@ def look_ahead(site: Site, forecaster: Forecaster, request: Request) -> Outlook:
     return Outlook(
         horizon.steps, _centred(pv, mean_kw), demand, bool(np.isfinite(outside_kw).any())
     )
+
+
+def _latest_kw(group: GroupState) -> float | None:
+    """A group that is shed or dark is planned at the demand that the guard will ask room for."""
+    if not (group.on and group.closed) or group.supplied is False:
+        return group.demand_kw
+    return group.measured_kw if group.usual_kw is None else group.usual_kw
 
 
 def _centred(forecast: Forecast, mean_kw: Floats) -> Forecast:

@@ -60,6 +60,6 @@ def _premises(now: Situation) -> object:
         now.overrides,
         [group.controllable for group in now.groups.values()],
         [charger.reachable for charger in now.chargers.values()],
-        [generator.reachable for generator in now.generators.values()],
+        [generator.available for generator in now.generators.values()],
         [car and (car.session, car.full, car.phases, car.max_amps) for car in cars],
     )

@@ -1,6 +1,6 @@
 """How long each thing has been as it is."""
 
-LONG_AGO_S = 1e9
+from controller.control.situation import LONG_AGO_S
 
 Value = bool | float | str | None
 
@@ -14,6 +14,12 @@ class Ages:
 
     def advance(self, seconds: float) -> None:
         self._ages = {key: (value, age + seconds) for key, (value, age) in self._ages.items()}
+
+    def add_downtime(self, key: str, seconds: float) -> None:
+        """For what goes on ageing while nothing watches it."""
+        for ages in (self._saved, self._ages):
+            if key in ages:
+                ages[key] = (ages[key][0], ages[key][1] + seconds)
 
     def of(self, key: str, value: Value, first_s: float = LONG_AGO_S) -> float:
         """For how long the key has had this value; `first_s` if nobody saw it change."""

@@ -1,25 +1,28 @@
 """Follows each car from plug to unplug, and learns what it draws."""
 
+import math
 from datetime import UTC, datetime, timedelta
 
 from pydantic import AwareDatetime
 
 from controller.control.events import new_id
 from controller.control.overrides import CarWish
-from controller.control.situation import Car, ChargerState
+from controller.control.situation import LONG_AGO_S, Car, ChargerState
 from controller.control.snapshot import ChargerReading
-from controller.control.tracking.ages import LONG_AGO_S, Ages
+from controller.control.tracking.ages import Ages
+from controller.control.tracking.steady import Tick
 from controller.site.assets import DefaultCar, SiteCharger
 from controller.site.site import Site
 from userinput import Schema
 
-FOLLOWS_IN_S = 10
-"""A car follows a new offer within this, the time to read that it has included."""
 DRAWING_AMPS = 1.0
 SPARE_AMPS = 2.0
 """Offered above what a car draws, so that it can show that it wants more."""
 LEAVES_OFFER_S = 60
 FULL_AFTER_S = 180
+SWAPPED_IN_S = 1200
+"""Unwatched for longer, a charger may have another car."""
+SAME_KWH = 0.05
 
 
 class Session(Schema):
@@ -29,6 +32,8 @@ class Session(Schema):
     phases: int | None = None
     max_amps: float | None = None
     full: bool = False
+    counted_kwh: float | None = None
+    """The charger's own count, as last read."""
 
 
 class ChargerTracker:
@@ -38,6 +43,9 @@ class ChargerTracker:
         self._charger = charger
         self._ages = ages
         self._key = f"charger/{charger.name}"
+        self._unwatched_s = 0.0
+        self._restarted = self._inherited = saved is not None
+        self._obedient = False
 
     def update(
         self,
@@ -45,18 +53,24 @@ class ChargerTracker:
         commanded_amps: float | None,
         wish: CarWish | None,
         at: datetime,
-        seconds: float,
+        tick: Tick,
     ) -> ChargerState:
         offered = commanded_amps
         if offered is None:
             offered = (reading.limit_amps or 0) if reading else 0
         age_s, offer_age_s = self.offered(offered)
+        # One that has booted offers its full current until it is told again, and its car follows.
+        obedient = reading is not None and (reading.limit_amps or 0) <= offered + DRAWING_AMPS
+        if reading and not obedient and (self._obedient or self._unwatched_s or self._restarted):
+            self._ages.reset(f"{self._key}/amps", offer_age_s := 0)
+        self._obedient = obedient
+        self._mind_the_gap(reading, tick.seconds)
         drawn = [0.0, 0.0, 0.0]
         if reading:
             if reading.plugged and self.session is None:
                 # A new car need not sit out the last one's minimum times.
                 self._ages.reset(self._key, age_s := LONG_AGO_S)
-            self.session = self._followed(reading, offered, at, seconds)
+            self.session = self._followed(reading, offered, at, tick.seconds)
             for phase, amps in zip(self._charger.site_phases(3), reading.amps, strict=False):
                 drawn[phase] = amps
         return ChargerState(
@@ -67,15 +81,39 @@ class ChargerTracker:
             power_kw=reading.power_kw if reading else 0,
             age_s=age_s,
             offer_age_s=offer_age_s,
+            lag_s=tick.settle_s,
         )
 
     def offered(self, amps: float) -> tuple[float, float]:
         """Notes the offer; returns the time since it last started or stopped, and changed."""
         return self._ages.of(self._key, amps > 0), self._ages.of(f"{self._key}/amps", amps)
 
+    def add_downtime(self, seconds: float) -> None:
+        self._unwatched_s += seconds
+        self._ages.add_downtime(self._key, seconds)
+
     def move(self, jump: timedelta) -> None:
+        if self._inherited and jump.total_seconds() > SWAPPED_IN_S:
+            # A Pi boots at the time at which it stopped, and learns of its downtime only now.
+            self.session, self._inherited = None, False
         if self.session:
             self.session = self.session.model_copy(update={"arrived": self.session.arrived + jump})
+
+    def _mind_the_gap(self, reading: ChargerReading | None, seconds: float) -> None:
+        """After a time unwatched, the session goes on only for what is plainly the same car."""
+        if reading is None:
+            self._unwatched_s += seconds
+            return
+        if self.session and (self._unwatched_s or self._restarted):
+            before_kwh, kwh = self.session.counted_kwh, reading.session_kwh
+            gained_kwh = kwh - before_kwh if before_kwh and kwh is not None else math.inf
+            standing = abs(gained_kwh) < SAME_KWH
+            began_anew = self._restarted and gained_kwh <= -SAME_KWH
+            if began_anew or (self._unwatched_s > SWAPPED_IN_S and not standing):
+                self.session = None
+            self._inherited &= not standing
+        self._inherited &= bool(self.session and reading.plugged)
+        self._unwatched_s, self._restarted = 0, False
 
     def _followed(
         self, reading: ChargerReading, offered: float, at: datetime, seconds: float
@@ -91,7 +129,8 @@ class ChargerTracker:
             return Session(id=new_id(), arrived=at)
         session = self.session
         learnt: dict[str, float | None] = {
-            "delivered_kwh": session.delivered_kwh + reading.power_kw * seconds / 3600
+            "delivered_kwh": session.delivered_kwh + reading.power_kw * seconds / 3600,
+            "counted_kwh": reading.session_kwh,
         }
         if drawn >= DRAWING_AMPS:
             in_use = max(n + 1 for n, amps in enumerate(reading.amps) if amps >= DRAWING_AMPS)

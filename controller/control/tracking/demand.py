@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from controller.control.snapshot import Phases
+from controller.control.tracking.group_demand import GroupDemand
+from controller.control.tracking.phases import even_shares
 from controller.control.tracking.steady import Steady, Tick
 from controller.site.site import Site
 
@@ -21,7 +24,10 @@ class Switch(NamedTuple):
     supplied: bool | None
     age_s: float
     """Since `closed` last changed."""
+    lit_s: float
+    """Since supply last returned to it."""
     meter_kw: float | None
+    shares: Phases | None
 
     @property
     def serving(self) -> bool:
@@ -38,8 +44,16 @@ class Total(NamedTuple):
 
 
 class Demand:
-    def __init__(self, site: Site, saved_kw: Mapping[str, float]) -> None:
-        self.kw = {group.name: saved_kw.get(group.name, group.typical_kw) for group in site.groups}
+    def __init__(
+        self, site: Site, saved_kw: Mapping[str, float], saved_shares: Mapping[str, Phases]
+    ) -> None:
+        self.groups = {
+            g.name: GroupDemand(
+                saved_kw.get(g.name, g.typical_kw), saved_shares.get(g.name), even_shares(site)
+            )
+            for g in site.groups
+        }
+        self._borne_s = site.outage.overload_s / 2
         self.other_kw = 0.0
         """The load that no group accounts for."""
         self._typical_kw = {g.name: g.typical_kw for g in site.groups if g.meter is None}
@@ -68,13 +82,13 @@ class Demand:
         seen_kw = {name: kw for name, kw in seen_kw.items() if switches[name].serving}
 
         fading = 1 - math.exp(-tick.seconds / REMEMBERED_S)
-        for name, kw in self.kw.items():
-            if name not in seen_kw:
-                self.kw[name] += fading * (expected_kw.get(name, kw) - kw)
-            elif switches[name].meter_kw is not None and tick.within(switches[name].age_s):
-                self.kw[name] = max(seen_kw[name], kw)  # its meter may not show it yet
+        for name, group in self.groups.items():
+            if name in seen_kw:
+                self._see(group, switches[name], seen_kw[name], tick)
             else:
-                self.kw[name] = seen_kw[name]
+                group.lose_sight()
+                group.shares = group.shares or switches[name].shares
+                group.remember(group.kw + fading * (expected_kw.get(name, group.kw) - group.kw))
 
         self.other_kw = self._rest.value - self._sum_kw(self._unseen)
         if total is None:
@@ -82,6 +96,13 @@ class Demand:
         elif total.exact:
             self._exact_other_kw = self.other_kw
         return {name: kw for name, kw in seen_kw.items() if not tick.within(switches[name].age_s)}
+
+    def _see(self, group: GroupDemand, switch: Switch, kw: float, tick: Tick) -> None:
+        if switch.meter_kw is not None and tick.within(switch.age_s):
+            kw = max(kw, group.lasting_kw)  # its meter may not show it yet
+        group.see(kw, switch.shares, switch.lit_s, tick.at_least(self._borne_s))
+        if switch.meter_kw is None:
+            group.confirm()  # the rest, of which this is a share, is steady already
 
     def _follow_rest(self, switches: Mapping[str, Switch], total: Total, tick: Tick) -> None:
         unseen = {name for name, s in switches.items() if s.closed and s.meter_kw is None}
@@ -94,7 +115,7 @@ class Demand:
         off = self._typical_kw.keys() - unseen
         shed = [name for name in off if switches[name].age_s < SHOWS_ITSELF_S]
         for name in shed if total.exact and tick.seconds < tick.settle_s else ():
-            self.kw[name] = max(self.kw[name] + surprise_kw / len(shed), 0)
+            self.groups[name].remember(max(self.groups[name].kw + surprise_kw / len(shed), 0))
 
     def _shares_kw(self) -> dict[str, float]:
         typical_kw = sum(self._typical_kw[name] for name in self._unseen)
@@ -102,4 +123,4 @@ class Demand:
         return {name: rest_kw * self._typical_kw[name] / typical_kw for name in self._unseen}
 
     def _sum_kw(self, names: set[str]) -> float:
-        return math.fsum(self.kw[name] for name in names)
+        return math.fsum(self.groups[name].kw for name in names)

@@ -1,11 +1,12 @@
 """Follows each group's switch: what it was told, what it does, and whether it has supply."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from controller.control.situation import GroupState
-from controller.control.snapshot import GroupReading, Snapshot
+from controller.control.snapshot import GroupReading, Phases, Snapshot
 from controller.control.tracking.ages import Ages
 from controller.control.tracking.demand import Demand, Switch, Total
+from controller.control.tracking.phases import PhaseFinder
 from controller.control.tracking.steady import Tick
 from controller.site.site import Site
 
@@ -13,48 +14,79 @@ FLOWING_KW = 0.05
 
 
 class GroupTracker:
-    def __init__(self, site: Site, ages: Ages, saved_kw: Mapping[str, float]) -> None:
-        self.demand = Demand(site, saved_kw)
+    def __init__(
+        self,
+        site: Site,
+        ages: Ages,
+        saved_kw: Mapping[str, float],
+        saved_shares: Mapping[str, Phases],
+    ) -> None:
+        self.demand = Demand(site, saved_kw, saved_shares)
         self._site = site
         self._ages = ages
+        self._phases = PhaseFinder(site)
         self._stuck: set[str] = set()
+        self._switches: dict[str, Switch] = {}
+        self._measured_kw: dict[str, float] = {}
 
     def update(
         self,
         snapshot: Snapshot,
-        islanded: bool,
+        dark: bool,
         commanded: Mapping[str, bool],
         total: Total | None,
         expected_kw: Mapping[str, float],
         tick: Tick,
-    ) -> dict[str, GroupState]:
+    ) -> None:
         """`expected_kw` is the forecast."""
-        dark = islanded and self._blacked_out(snapshot)
-        switches = {
-            name: self._switch(name, reading, commanded.get(name), dark, tick)
+        shares = self._phases.shares(snapshot, tick)
+        self._switches = {
+            name: self._switch(name, reading, commanded.get(name), shares.get(name), dark, tick)
             for name, reading in snapshot.groups.items()
         }
-        measured_kw = self.demand.update(switches, None if dark else total, expected_kw, tick)
-        return {
-            name: GroupState(
+        self._measured_kw = self.demand.update(self._switches, total, expected_kw, tick)
+
+    def states(self, snapshot: Snapshot) -> dict[str, GroupState]:
+        states = {}
+        for name, switch in self._switches.items():
+            demand = self.demand.groups[name]
+            states[name] = GroupState(
                 on=switch.on,
                 closed=switch.closed,
                 supplied=switch.supplied,
                 age_s=self.switched(name, switch.on),
-                demand_kw=self.demand.kw[name],
-                measured_kw=measured_kw.get(name),
+                demand_kw=demand.kw,
+                measured_kw=self._measured_kw.get(name),
                 reachable=snapshot.groups[name].closed is not None,
                 stuck=name in self._stuck,
+                shares=demand.shares,
+                surge_kw=demand.surge_kw,
+                usual_kw=demand.usual_kw,
             )
-            for name, switch in switches.items()
-        }
+        return states
 
     def switched(self, name: str, on: bool) -> float:
         """Notes the group's state; returns the time since it last changed."""
         return self._ages.of(f"group/{name}", on)
 
+    def excuse(self, names: Container[str]) -> None:
+        """Those that are off, for a cause that has passed, owe no minimum off time."""
+        for group in self._site.groups:
+            if group.name in names and self._ages.last(key := f"group/{group.name}") is False:
+                self._ages.reset(key, max(self._ages.of(key, False), group.min_off_min * 60))
+
+    def add_downtime(self, seconds: float) -> None:
+        for group in self._site.groups:
+            self._ages.add_downtime(f"group/{group.name}", seconds)
+
     def _switch(
-        self, name: str, reading: GroupReading, commanded: bool | None, dark: bool, tick: Tick
+        self,
+        name: str,
+        reading: GroupReading,
+        commanded: bool | None,
+        shares: Phases | None,
+        dark: bool,
+        tick: Tick,
     ) -> Switch:
         key, supplied = f"group/{name}/closed", reading.closed
         if reading.closed is not None:
@@ -70,15 +102,14 @@ class GroupTracker:
         elif not disobeys:
             self._stuck.discard(name)
         on_its_way = disobeys and name not in self._stuck
+        if dark or reading.has_voltage is False:
+            supplied = False
         return Switch(
             on=closed != on_its_way,
             closed=closed,
-            supplied=False if dark or reading.has_voltage is False else supplied,
+            supplied=supplied,
             age_s=self._ages.of(key, closed),
+            lit_s=self._ages.of(f"group/{name}/lit", closed and supplied is not False),
             meter_kw=reading.power_kw,
+            shares=shares,
         )
-
-    def _blacked_out(self, snapshot: Snapshot) -> bool:
-        if snapshot.grid_present or any(g and g.running for g in snapshot.generators.values()):
-            return False
-        return self._site.battery is None or snapshot.inverter_fault

@@ -13,6 +13,9 @@ class Tick(NamedTuple):
         """Whether a change that was first seen this long ago may still be missing from some."""
         return max(age_s, self.seconds) < self.settle_s
 
+    def at_least(self, settle_s: float) -> "Tick":
+        return Tick(self.seconds, max(self.settle_s, settle_s))
+
 
 class Steady:
     """Moves only as far as all the samples of the last `settle_s` agree.
@@ -41,3 +44,7 @@ class Steady:
     def forget(self) -> None:
         """The next sample is of another sum."""
         self._samples = []
+
+    def set(self, value: float) -> None:
+        """A value that needs no proof, and that later samples have to outlast."""
+        self.value, self._samples = value, [(value, 0)]

@@ -1,0 +1,29 @@
+"""How much sun there could be."""
+
+from datetime import datetime, timedelta
+from functools import lru_cache
+
+from controller.control.clock import step_start
+from controller.site.site import Site
+from forecast.solar import Place, clear_sky
+
+MINUTE = timedelta(minutes=1)
+TWILIGHT = 0.05
+"""Below this share of its peak under a clear sky, a PV inverter may be asleep under clouds."""
+
+
+def clear_share(site: Site, at: datetime) -> float:
+    """The share of its peak that the PV would give under a clear sky."""
+    return _clear_share(site.location.place, step_start(at, MINUTE))
+
+
+def pv_may_sleep(site: Site, at: datetime) -> bool:
+    """An inverter with no battery lives on its panels, and so falls silent in the dark."""
+    if site.pv is None or (site.battery and site.battery.device == site.pv.device):
+        return False
+    return clear_share(site, at) < TWILIGHT
+
+
+@lru_cache(maxsize=1)
+def _clear_share(place: Place, minute: datetime) -> float:
+    return float(clear_sky(place, minute, MINUTE, 1)[0])

@@ -1,0 +1,62 @@
+"""Surplus PV for the cars that have what they needed, out of one budget."""
+
+from controller.control.situation import Situation
+from controller.site.assets import SiteCharger
+from controller.site.power import supply_kw
+from controller.site.site import Site
+
+STARTS_ABOVE_AMPS = 2.0
+"""It takes this much more than its least current to start a car, or each cloud would stop it."""
+PROBE_AMPS = 2.0
+"""A car is offered this much of the PV that may be hidden, which then shows if it is there."""
+
+
+def top_up_amps(site: Site, now: Situation) -> dict[str, float]:
+    """For each car that may top up. Those that charge keep their least current first."""
+    chargers = _topping_up(site, now)
+    amps = dict.fromkeys((charger.name for charger in chargers), 0.0)
+    if not chargers or now.islanded or now.blind:
+        return amps
+    states, snapshot = now.chargers, now.snapshot
+    kw_per_amp = {
+        c.name: c.volts * car.phases / 1000 for c in chargers if (car := states[c.name].car)
+    }
+    spare_kw = supply_kw(site, snapshot.pv_kw or 0, min(snapshot.battery_kw or 0, 0))
+    spare_kw += sum(states[name].power_kw for name in amps) + now.generated_kw - now.load_kw
+    hidden_kw = now.pv_hidden_kw
+
+    def give(name: str, more_amps: float) -> None:
+        nonlocal spare_kw
+        amps[name] += more_amps
+        spare_kw -= more_amps * kw_per_amp[name]
+
+    for charger in chargers:
+        name, state = charger.name, states[charger.name]
+        held_on = state.age_s < charger.min_on_min * 60
+        if state.offered_amps and (
+            held_on or spare_kw + hidden_kw >= charger.min_amps * kw_per_amp[name]
+        ):
+            give(name, charger.min_amps)
+    for charger in chargers:
+        name, state = charger.name, states[charger.name]
+        assert state.car
+        start_amps = min(charger.min_amps + STARTS_ABOVE_AMPS, state.car.max_amps)
+        rested = not state.offered_amps and state.age_s >= charger.min_off_min * 60
+        if rested and spare_kw + hidden_kw >= start_amps * kw_per_amp[name]:
+            give(name, charger.min_amps)
+        if amps[name]:
+            probe_kw = min(hidden_kw, PROBE_AMPS * kw_per_amp[name])
+            more_amps = max(spare_kw + probe_kw, 0) / kw_per_amp[name]
+            give(name, min(more_amps, max(state.car.max_amps - amps[name], 0)))
+    return amps
+
+
+def _topping_up(site: Site, now: Situation) -> list[SiteCharger]:
+    """Those that charge already come first, so that cars do not take turns; then by priority."""
+    ranks = {}
+    for charger in site.chargers:
+        state = now.chargers[charger.name]
+        if charger.top_up and state.reachable and (car := state.car):
+            if car.mode == "plan" and not car.full and not car.remaining_kwh:
+                ranks[charger.name] = (not state.offered_amps, -car.priority, car.arrived)
+    return sorted((c for c in site.chargers if c.name in ranks), key=lambda c: ranks[c.name])

@@ -1,0 +1,84 @@
+"""Follows PV: whether it is held back, and how much more there may be."""
+
+import math
+from typing import NamedTuple
+
+from controller.control.setpoints import Setpoints
+from controller.control.sky import TWILIGHT, clear_share
+from controller.control.snapshot import Snapshot
+from controller.control.tracking.ages import Ages
+from controller.control.tracking.steady import Steady, Tick
+from controller.site.assets import SitePv
+from controller.site.site import Site
+
+NEAR_LIMIT = 0.98
+"""A power or charge above this share of its limit is being held there."""
+TAPERS_FROM = 0.9
+"""Above this share of its capacity, a battery may take much less than its rating."""
+BRIGHTEST = 1.25
+"""Times the clear sky of a typical array: another tilt, or cold panels, give more."""
+SKY_CLEARS_IN_S = 900
+"""What was last seen of the sun gives way to hope over about this long, so load tries again."""
+
+
+class Sun(NamedTuple):
+    """As in Situation."""
+
+    curtailed: bool = False
+    hidden_kw: float = 0
+    dip_kw: float = 0
+
+
+class PvTracker:
+    def __init__(self, site: Site, pv: SitePv, ages: Ages) -> None:
+        self._site = site
+        self._pv = pv
+        self._ages = ages
+        self._clearness = 1.0
+        """The share of the brightest sky's power that may be there."""
+        self._free, self._islanded = True, False
+        self._lasting = Steady()
+
+    def update(self, snapshot: Snapshot, previous: Setpoints, islanded: bool, tick: Tick) -> Sun:
+        curtailed = self._is_curtailed(snapshot, previous, islanded)
+        # New load takes PV off its limit for a moment, before the sun has shown what it has.
+        free_s = self._ages.held("pv/free", not curtailed)
+        afresh = self._free or islanded != self._islanded
+        self._free, self._islanded = not curtailed and (afresh or not tick.within(free_s)), islanded
+        share, pv_kw = clear_share(self._site, snapshot.at), snapshot.pv_kw
+        brightest_kw = self._pv.peak_kw * min(BRIGHTEST * share, 1)
+        hidden_kw = 0.0
+        if pv_kw is not None and share >= TWILIGHT:
+            if self._free:
+                self._clearness = pv_kw / brightest_kw
+            else:
+                hope = 1 - math.exp(-tick.seconds / SKY_CLEARS_IN_S)
+                self._clearness += hope * max(1 - self._clearness, 0)
+                hidden_kw = max(self._clearness * brightest_kw - pv_kw, 0)
+        # PV that drops out with the grid is no dip, and one that falls silent may go on shining.
+        if not islanded or pv_kw is None:
+            self._lasting.forget()
+            return Sun(curtailed, hidden_kw)
+        lasting_kw = self._lasting.update(pv_kw + hidden_kw, tick)
+        return Sun(curtailed, hidden_kw, max(lasting_kw - pv_kw - hidden_kw, 0))
+
+    def _is_curtailed(self, snapshot: Snapshot, previous: Setpoints, islanded: bool) -> bool:
+        limit_kw, pv_kw = previous.pv_limit_kw, snapshot.pv_kw or 0
+        if limit_kw is not None and pv_kw >= limit_kw - (1 - NEAR_LIMIT) * self._pv.peak_kw:
+            return True
+        if islanded:
+            return self._battery_is_full(snapshot)
+        export_limit_kw = previous.export_limit_kw
+        if export_limit_kw is None or -(snapshot.grid_kw or 0) < export_limit_kw - 0.5:
+            return False
+        return pv_kw > 0 and (self._battery_is_full(snapshot) or previous.battery_kw is not None)
+
+    def _battery_is_full(self, snapshot: Snapshot) -> bool:
+        """Or for another reason takes no more than it does."""
+        if (battery := self._site.battery) is None:
+            return True
+        battery_kw = snapshot.battery_kw or 0
+        full_kwh = min(NEAR_LIMIT * battery.max_kwh, TAPERS_FROM * battery.capacity_kwh)
+        if (snapshot.energy_kwh or 0) >= full_kwh:
+            return battery_kw <= 0.1
+        return -battery_kw >= NEAR_LIMIT * battery.max_charge_kw

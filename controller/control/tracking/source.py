@@ -1,0 +1,109 @@
+"""What carries the site in an outage, by its own readings: whether it is up, and overloaded."""
+
+from controller.control.sensing import MAX_AGE_S
+from controller.control.situation import LONG_AGO_S
+from controller.control.snapshot import Snapshot
+from controller.control.tracking.ages import Ages
+from controller.control.tracking.grid import OVER_LIMIT
+from controller.control.tracking.pv import TAPERS_FROM
+from controller.control.tracking.steady import Tick
+from controller.site.power import most_supply_kw, supply_kw
+from controller.site.site import Site
+
+LEAST_DEMAND_KW = 0.05
+"""With less switched on, an idle source and a stopped one read alike."""
+IDLE_SHARE = 0.02
+"""A source that gives less than this share of the demand that is switched on has stopped."""
+RENEWED_IN_S = 1
+"""A reading may show the state of this long before it was taken."""
+
+
+def output_kw(site: Site, snapshot: Snapshot) -> float | None:
+    """Silent PV is left out, which leaves what the battery and generators themselves carry."""
+    if snapshot.battery_kw is None:
+        return None
+    generated_kw = sum(g.power_kw for g in snapshot.generators.values() if g)
+    return supply_kw(site, snapshot.pv_kw or 0, snapshot.battery_kw) + generated_kw
+
+
+def rating_kw(site: Site, snapshot: Snapshot) -> float:
+    discharge_kw = site.battery.max_discharge_kw if site.battery else 0
+    readings = ((g, snapshot.generators[g.name]) for g in site.generators)
+    generators_kw = sum(g.max_kw for g, reading in readings if reading and reading.running)
+    return most_supply_kw(site, snapshot.pv_kw or 0, discharge_kw) + generators_kw
+
+
+class Darkness:
+    """Dark is dark, whether or not a device owns up to it."""
+
+    def __init__(self, site: Site, ages: Ages) -> None:
+        self._site = site
+        self._ages = ages
+        self.stopped = False
+        """The source seems to be down. The other readings may not show it yet."""
+        self.certain = False
+        """It says so itself, or there is none."""
+        self.dark_s: float | None = None
+
+    def update(self, snapshot: Snapshot, off_grid: bool, demand_kw: float, tick: Tick) -> None:
+        """`demand_kw` is what the groups that are switched on would take."""
+        running = any(g and g.running for g in snapshot.generators.values())
+        self.certain = not running and (self._site.battery is None or snapshot.inverter_fault)
+        seems = self.certain or self._gives_nothing(snapshot, demand_kw) or self._is_mute(snapshot)
+        stopped_s = self._ages.held("source/stopped", off_grid and seems)
+        has_voltage = any(group.has_voltage for group in snapshot.groups.values())
+        dark = off_grid and seems and not has_voltage
+        dark &= self.certain or self.dark_s is not None or not tick.within(stopped_s)
+        self.dark_s = stopped_s if dark else None
+        # A meter that dies with its supply leaves its last voltage standing for a while.
+        self.stopped = dark or (off_grid and seems and stopped_s <= MAX_AGE_S + 1)
+
+    def _gives_nothing(self, snapshot: Snapshot, demand_kw: float) -> bool:
+        site, kw = self._site, output_kw(self._site, snapshot)
+        if kw is None or any(
+            g and g.running and not g.metered for g in snapshot.generators.values()
+        ):
+            return False
+        if site.battery and snapshot.pv_kw is None:
+            if (snapshot.energy_kwh or 0) >= TAPERS_FROM * site.battery.capacity_kwh:
+                return False  # the silent PV may be turned down to just the load
+        return demand_kw >= LEAST_DEMAND_KW and abs(kw) < IDLE_SHARE * demand_kw
+
+    def _is_mute(self, snapshot: Snapshot) -> bool:
+        """The inverter and every meter behind it are silent, on a bus that works."""
+        readings = [(g, snapshot.groups[g.name]) for g in self._site.groups]
+        meters = [reading.power_kw for g, reading in readings if g.meter]
+        relays_answer = any(g.relay and reading.closed is not None for g, reading in readings)
+        return snapshot.battery_kw is None and relays_answer and set(meters) == {None}
+
+
+class Strain:
+    """Tells an overload from a motor's start, sooner than the sum of all meters can."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.over_s: float | None = None
+        """Since the first reading of this overload."""
+        self._severe: object = None
+        self._since_shed_s = LONG_AGO_S
+
+    def update(self, snapshot: Snapshot, off_grid: bool, most_kw: float, seconds: float) -> bool:
+        """Whether an overload has lasted. `most_kw` is what trips have taught."""
+        outage, kw = self._site.outage, output_kw(self._site, snapshot)
+        limit_kw = min(rating_kw(self._site, snapshot), most_kw)
+        self._since_shed_s += seconds
+        outdated = self._since_shed_s < snapshot.source_age_s + RENEWED_IN_S
+        if outdated or not off_grid or kw is None or kw <= OVER_LIMIT * limit_kw:
+            self.over_s = self._severe = None
+            return False
+        self.over_s = snapshot.source_age_s if self.over_s is None else self.over_s + seconds
+        seen_s = self.over_s - snapshot.source_age_s
+        # Beyond its short-time rating there is no time to wait, but one held sample proves nothing.
+        severe = kw > outage.overload_ratio * limit_kw
+        sample = snapshot.battery_kw, snapshot.generators
+        before, self._severe = self._severe, sample if severe else None
+        return seen_s >= outage.overload_s / 2 or (severe and before not in (None, sample))
+
+    def relieved(self) -> None:
+        """Load has been shed, which only later readings can show."""
+        self._since_shed_s = 0
