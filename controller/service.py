@@ -28,7 +28,7 @@ CYCLE_S = 1.0
 FIRST_RETRIES_S = 3.0
 """The first cycle waits this long for every device, then only for those that have not failed."""
 FIRST_SWEEP_S = 10.0
-LET_GO_S = 1.5
+LET_GO_S = 2.0
 
 Helper = Store | PriceFile | Telemetry | StatusPage
 """A part that control can do without. Its name is that of the alarm for its `problem`."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Sequence
 
 from hw.device import Device
 from hw.links import LinkDown, PortBusy, link_to
-from hw.schedule import UNLIKELY_TO_ANSWER, Job, Schedule
+from hw.schedule import UNLIKELY_TO_ANSWER, Job, Schedule, is_write
 from hw.settings import BusSettings
 from userinput import InputError
 
@@ -121,7 +121,8 @@ class Bus:
         held = UNLIKELY_TO_ANSWER if now < self._kept_free_until else frozenset()
         jobs = {job: device for job, device in jobs.items() if job.rank not in held}
         if ready := [job for job, device in jobs.items() if device.free_at <= now]:
-            job = self._schedule.first(ready, now)
+            flushing = any(awaited is is_write for awaited, _ in self._waiters)
+            job = self._schedule.first(ready, now, flushing)
             self._send(job, jobs[job])
             self._schedule.charge(job, time.monotonic() - now)
             return 0.0

@@ -11,7 +11,7 @@ from hw.bus import Awaited, Bus
 from hw.device import Device
 from hw.profiles import Profile
 from hw.readings import DeviceState
-from hw.schedule import Job, Rank
+from hw.schedule import Job, Rank, is_write
 from hw.settings import BusSettings, DeviceSettings
 from userinput import InputError, suggest
 
@@ -132,15 +132,15 @@ class Fleet:
 
         False if the time ran out.
         """
-        return self._wait(timeout_s, _writes)
+        return self._wait(timeout_s, is_write)
 
     def sync(self, timeout_s: float) -> bool:
         """As `flush`, and then until every device that answers has been read in full."""
-        return self._wait(timeout_s, _writes_or_sweeps, sweep=True)
+        return self._wait(timeout_s, _is_write_or_sweep, sweep=True)
 
     def catch_up(self, timeout_s: float) -> bool:
         """Waits on for a `sync` that ran out of time, but not for a device that has failed."""
-        return self._wait(timeout_s, lambda job: _writes_or_sweeps(job) and not job.retry_of)
+        return self._wait(timeout_s, lambda job: _is_write_or_sweep(job) and not job.retry_of)
 
     def _wait(self, timeout_s: float, awaited: Awaited, sweep: bool = False) -> bool:
         deadline = time.monotonic() + timeout_s
@@ -152,12 +152,8 @@ class Fleet:
             self.on_urgent_change()
 
 
-def _writes(job: Job) -> bool:
-    return job.purpose in (Rank.RELAY_WRITE, Rank.PRESSING, Rank.WRITE, Rank.READ_BACK)
-
-
-def _writes_or_sweeps(job: Job) -> bool:
-    return _writes(job) or job.purpose == Rank.AWAITED_READ
+def _is_write_or_sweep(job: Job) -> bool:
+    return is_write(job) or job.purpose == Rank.AWAITED_READ
 
 
 def check_references(

@@ -35,6 +35,7 @@ class Rank(IntEnum):
     EARLY_POLL = auto()
 
 
+WRITES = frozenset({Rank.RELAY_WRITE, Rank.PRESSING, Rank.WRITE, Rank.READ_BACK})
 UNLIKELY_TO_ANSWER = frozenset({Rank.RETRY, Rank.EAGER_SEARCH, Rank.SEARCH, Rank.EARLY_SEARCH})
 
 
@@ -53,6 +54,11 @@ class Job(NamedTuple):
         return self.retry_of or self.rank
 
 
+def is_write(job: Job) -> bool:
+    """Or a read that a write needs, before or after."""
+    return job.purpose in WRITES
+
+
 class Share(NamedTuple):
     """What some ranks may take together while readings are due. Time left over is free."""
 
@@ -64,20 +70,19 @@ class Share(NamedTuple):
     """These use it up, but never wait for it."""
 
 
-_WRITES = (Rank.WRITE, Rank.READ_BACK)
-_RETRIES = (Rank.RETRY, Rank.EAGER_SEARCH, Rank.SEARCH)
+_ORDINARY = (Rank.WRITE, Rank.READ_BACK, Rank.RETRY, Rank.EAGER_SEARCH, Rank.SEARCH)
 SHARES = (
     Share([Rank.URGENT_READ], 0.4, 1.0),
     Share([Rank.PRESSING], 0.2, 1.5),
     Share([Rank.LATE_POLL], 0.5, 1.5),
     Share([Rank.PRESSING_RETRY], 0.1, 0.8),
-    Share([Rank.WRITE], 0.12, 0.6),
+    Share([Rank.WRITE], 0.2, 0.8),
     Share([Rank.READ_BACK], 0.05, 0.2),
     Share([Rank.AWAITED_READ], 0.6, 2.0),
     Share([Rank.RETRY], 0.15, 0.1),
     Share([Rank.EAGER_SEARCH], 0.3, 0.1),
     Share([Rank.SEARCH], 0.1, 0.1),
-    Share([*_WRITES, *_RETRIES], 0.4, 0.8, [Rank.RELAY_WRITE, Rank.PRESSING, Rank.PRESSING_RETRY]),
+    Share(_ORDINARY, 0.4, 0.8, [Rank.RELAY_WRITE, Rank.PRESSING, Rank.PRESSING_RETRY]),
 )
 
 
@@ -90,8 +95,11 @@ class Schedule:
         self._credited_at: float | None = None
         self._overdrawn: set[Rank] = set()
 
-    def first(self, jobs: Sequence[Job], now: float) -> Job:
+    def first(self, jobs: Sequence[Job], now: float, flushing: bool) -> Job:
+        """While someone is `flushing`, writes have no limit."""
         self._credit(now)
+        if flushing:
+            self._overdrawn -= WRITES
         return min(jobs, key=self._order)
 
     def charge(self, job: Job, seconds: float) -> None:

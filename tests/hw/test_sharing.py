@@ -5,6 +5,7 @@ import itertools
 import pytest
 
 from controller.control.sensing import MAX_AGE_S
+from controller.service import LET_GO_S
 from tests.hw.line import ABB_MILLIAMPS, ABB_SETPOINT, SUNGROW_GRID, Line
 from tests.support.station import station
 
@@ -84,7 +85,7 @@ def test_in_an_island_the_battery_is_read_about_as_often_as_grid_loss(running):
     running.run(2)
     running.oldest_s.clear()
     running.run(30)
-    assert running.oldest_s["inverter", "battery_kw"] < 1.3
+    assert running.oldest_s["inverter", "battery_kw"] < 1.6
     assert oldest_s(running, used(running)) < MAX_AGE_S
 
 
@@ -181,3 +182,17 @@ def test_a_charger_that_restarts_between_two_polls_gets_its_limit_again(running)
 
 def test_a_device_is_not_lost_before_it_was_asked(line):
     assert not any(state.online or state.lost for state in line.fleet.states().values())
+
+
+def test_writes_that_someone_waits_for_are_not_held_to_their_share(running):
+    """As when the service stops, and leaves the devices in their safe state."""
+    running.dead = {"main meter"}
+    running.run(10, fidget(running))
+    running.fleet.command("inverter", {"battery_kw": None, "export_limit_kw": 10})
+    for charger in CHARGERS:
+        running.fleet.command(charger, {"current_a": 20, "failsafe_a": 20})
+    running.writes.clear()
+    running.fleet.flush(0)
+    wanted = {("inverter", 13049, 0), ("inverter", 13073, 10000)}
+    wanted |= {(charger, ABB_SETPOINT, 20000) for charger in CHARGERS}
+    assert running.time_until(lambda: wanted <= set(running.writes)) < LET_GO_S
