@@ -25,6 +25,8 @@ class EmulatedSite:
         keep_ports: bool = False,
     ) -> None:
         self.plant = plant
+        self.absence_reported = False
+        """A dead device then costs no timeout, which in fast time is most of a cycle."""
         site = plant.site
         self.emulator = Emulator(
             site.buses,
@@ -85,4 +87,4 @@ class EmulatedSite:
         self._reboot()
         for device, points in measure(self.plant).items():
             self.emulator.set_points(device, points)
-        self.emulator.set_absent(self.plant.silent)
+        self.emulator.set_absent(self.plant.silent, self.absence_reported)

@@ -55,6 +55,7 @@ class Plant:
         self._limiters = {customer.name: customer.limiter for customer in site.customers}
         self._bays = {charger.name: Bay(charger, realism) for charger in site.chargers}
         self._grid_up_s = math.inf
+        self._interrupted = False
         self._window: list[tuple[Flows, float]] = []
         self.flows = self._metered = self._flows(Step(self.at, 0, resting_commands(site)))
         self.electronics.advance(0, world, self.flows)
@@ -104,6 +105,7 @@ class Plant:
         """
         began, left_s, calm_s = self.at, seconds, 0.0
         steps: list[tuple[Flows, float]] = []
+        self._interrupted = False
         while left_s > 0:
             self._note_offers(commands)
             step = Step(self.at, self._step_s(left_s, calm_s, commands), commands)
@@ -113,11 +115,19 @@ class Plant:
             self.at = began + timedelta(seconds=seconds - left_s)
             self._take(step, self.flows)
             calm_s = 0 if _differ_in_state(before, self.flows) else calm_s + step.seconds
+            if self._interrupted:
+                done_s = seconds - left_s
+                seconds = min(seconds, math.ceil(done_s - 1e-6))
+                left_s = round(seconds - done_s, 6)
             if between:
                 between(left_s)
         self.flows = self._flows(Step(self.at, 0, commands))
         self.electronics.advance(0, self.world, self.flows)
         return mean_flows(steps) if steps else self.flows
+
+    def interrupt(self) -> None:
+        """For `on_step`: ends the running tick at its next whole second."""
+        self._interrupted = True
 
     def flows_under(self, commands: Commands) -> Flows:
         """What would flow now, with no time passing."""
@@ -143,6 +153,8 @@ class Plant:
             self._sources.battery.lasts_s(now.battery_kw),
             left_s - window_s if left_s > window_s + 1e-6 else left_s,  # the meters' last window
         )
+        if now.loading and self._flows(Step(self.at, longest_s, commands)).overloaded:
+            longest_s = min(longest_s, SETTLING_STEP_S)  # noise may hide it from the instant
         return max(longest_s, finest_s)
 
     def _take(self, step: Step, flows: Flows) -> None:
@@ -196,7 +208,7 @@ class Plant:
             grid_kw, grid_phases_kw = apart_kw, total(cars_phases_kw[name] for name in apart)
         live = supply is not None
         if supply is None:
-            supply, served_kw, served_phases_kw = Supply(0, 0, {}), {}, {}
+            supply, served_kw, served_phases_kw = self._sources.in_the_dark(step), {}, {}
             cars_amps, cars_kw = ({n: each[n] for n in apart} for each in (cars_amps, cars_kw))
         return Flows(
             grid_up=up,

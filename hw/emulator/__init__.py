@@ -153,10 +153,13 @@ class Emulator:
         wire = self._wires[bus]
         wire.faults = replace(wire.faults, **faults) if faults else Faults()
 
-    def set_absent(self, devices: Collection[str]) -> None:
-        """These hear nothing and say nothing, whatever their faults. All others are present."""
+    def set_absent(self, devices: Collection[str], reported: bool = False) -> None:
+        """These hear nothing and say nothing, whatever their faults. All others are present.
+
+        If `reported`, the bus says so at once as a gateway would, which spares the timeouts.
+        """
         for name, slave in self._slaves.items():
-            slave.absent = name in devices
+            slave.absent, slave.absence_reported = name in devices, reported
 
     def reboot(self, device: str, holding: Mapping[str, float] | None = None) -> None:
         """It forgets everything that was written to it, and its relays drop.

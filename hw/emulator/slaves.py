@@ -58,7 +58,7 @@ class Slave:
     ) -> None:
         self.name, self.device = name, device
         self.faults = Faults()
-        self.absent = False
+        self.absent = self.absence_reported = False
         self._monotonic, self._log = monotonic, log
 
     def answer(self, request: ModbusPDU, exception: int | None) -> ModbusPDU:

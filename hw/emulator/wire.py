@@ -24,6 +24,7 @@ from userinput import InputError
 LOOPBACK = "127.0.0.1"
 TURNAROUND_S = 0.01
 """How long a paced device thinks before it answers, unless it is given a range."""
+GATEWAY_NO_RESPONSE = 11
 CHUNK_BYTES = 8
 STALE_S = 0.2
 """Half a frame is dropped after this much silence."""
@@ -164,10 +165,13 @@ class Wire:
 
     def _answer(self, descriptor: int, request: ModbusPDU) -> None:
         slave = self._slaves.get(request.dev_id)
-        if slave is None or slave.absent or slave.faults.silent or self.faults.silent:
+        if slave is None or slave.faults.silent or self.faults.silent:
             return
+        if slave.absent and not slave.absence_reported:
+            return
+        exception = slave.faults.exception or self.faults.exception
         with self._lock:
-            reply = slave.answer(request, slave.faults.exception or self.faults.exception)
+            reply = slave.answer(request, GATEWAY_NO_RESPONSE if slave.absent else exception)
         frame = self._framer.buildFrame(reply)
         if slave.faults.bad_crc or self.faults.bad_crc:
             if self._bus.kind == "tcp":

@@ -9,8 +9,10 @@ from controller.simulation.direct import DirectDevices
 from controller.simulation.emulated import EmulatedSite
 from controller.simulation.realism import IDEAL, REALISTIC
 from controller.simulation.virtual_clock import VirtualClock
+from controller.site.reader import read_site
 from hw.fleet import Fleet
 from tests.simulation.sites import STEADY, Yard
+from tests.support.live import emulating, write_site
 from tests.support.station import START, Bench, Desk, station
 
 
@@ -85,11 +87,12 @@ def test_a_charger_boots_at_full_current_until_it_is_told_again():
     assert yard.seconds_until(lambda: held["charger 1"]["current_a"] == 6) < 15 + 3
 
 
-def test_emulated_devices_are_silent_without_supply_and_a_charger_boots_at_full_current():
+@pytest.mark.parametrize("reported", [False, True])
+def test_emulated_devices_die_with_their_supply_and_a_charger_boots_at_full_current(reported):
     yard = Yard()
     yard.world.grid_side.add("bay 1")
     with EmulatedSite(yard.plant) as emulated:
-        site = emulated.site
+        site, emulated.absence_reported = emulated.site, reported
         with Fleet(site.buses, site.devices, site.profiles, poll_s=None) as fleet:
             yard.cut_grid()
             emulated.advance(1)
@@ -109,6 +112,16 @@ def test_paced_devices_take_their_time_to_reply():
         with Fleet(site.buses, site.devices, site.profiles, poll_s=None) as fleet:
             assert fleet.sync(30)
             assert time.monotonic() - began > 0.08 * len(site.devices)
+
+
+def test_the_emulate_command_serves_an_untidy_site(tmp_path):
+    site = read_site(path := write_site(tmp_path))
+    with (
+        emulating(path, "--realistic", "--soc", 61.3),
+        Fleet(site.buses, site.devices, site.profiles, poll_s=None) as fleet,
+    ):
+        assert fleet.sync(30)
+        assert fleet.states()["inverter"].readings["soc_pct"].value == pytest.approx(61)
 
 
 def test_a_desk_repeats_itself_exactly():

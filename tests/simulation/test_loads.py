@@ -8,6 +8,7 @@ import pytest
 
 from controller.simulation.realism import REALISTIC
 from tests.simulation.sites import STEADY, Yard
+from tests.support.station import START
 
 
 def noisy_kw(seed):
@@ -103,6 +104,16 @@ def test_a_charger_on_the_grid_s_side_is_no_load_on_the_island():
     yard.restore_grid()
     assert yard.seconds_until(lambda: "main meter" not in yard.plant.silent) == pytest.approx(3)
     assert yard.seconds_until(lambda: not yard.plant.silent) == pytest.approx(22)
+
+
+def test_an_interrupted_tick_ends_at_the_next_whole_second():
+    yard = Yard(clinic=5)
+    yard.switch_on("clinic", 1, seconds=100.3)
+    yard.plant.on_step = lambda flows, _: flows.load_kw == 5 and yard.plant.interrupt()
+    yard.wait(900)
+    seconds = (yard.plant.at - START).total_seconds()
+    assert seconds.is_integer()
+    assert 100.3 < seconds <= 100.3 + 61  # the longest step
 
 
 def test_a_long_tick_takes_few_steps_and_misses_nothing_in_it():

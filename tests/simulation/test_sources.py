@@ -177,3 +177,10 @@ def test_a_genset_brings_back_an_island_whose_battery_is_empty_and_charges_it():
     assert (flows.live, flows.generators_kw["diesel"], flows.battery_kw) == pytest.approx(
         (True, 6, -2)
     )
+
+
+def test_a_genset_idles_on_behind_a_tripped_inverter():
+    yard = running_genset(site=GENSET, clinic=10)
+    yard.world.demand_kw["clinic"] = 20 + 80
+    assert yard.seconds_until(dark(yard)) == pytest.approx(4, abs=0.21)
+    assert (yard.wait(5).generators_kw, yard.shown("dse")["running"]) == ({"diesel": 0}, True)

@@ -101,10 +101,14 @@ class Sources:
         loading = max(_ratio(rest_kw, rating_kw), phase_loading)
         return Supply(pv_kw, battery_kw, generators_kw, 0, overloaded or phase_loading > 1, loading)
 
+    def in_the_dark(self, step: Step) -> Supply:
+        """A genset that runs behind a tripped inverter idles."""
+        running = (name for name, genset in self.gensets.items() if genset.runs(step))
+        return Supply(0, 0, dict.fromkeys(running, 0) if self._realism.island_balances else {})
+
     def advance(self, step: Step, flows: Flows) -> None:
         on_gensets = flows.overloaded and self._gensets_carry(flows.generators_kw)
         for name, genset in self.gensets.items():
-            # One that runs behind a tripped inverter idles.
             kw = flows.generators_kw.get(name, 0) if genset.runs(step) else None
             genset.advance(step, kw, on_gensets, flows.loading)
         self.battery.advance(step.seconds, flows.battery_kw)
