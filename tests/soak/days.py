@@ -1,7 +1,8 @@
 """The real service through weeks of mishaps.
 
 Time passes in long strides while all is well, and second by second while a limit is broken or a
-plan is awaited, so that reaction times are exact and a month still takes only minutes.
+plan is awaited, so that reaction times are exact and a month still takes only minutes. After any
+change the strides start short and double.
 """
 
 import contextlib
@@ -11,29 +12,27 @@ import random
 import shutil
 import statistics
 from collections import Counter
-from datetime import timedelta
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 from controller.control.clock import step_start
-from controller.simulation.instruments import measure
 from controller.simulation.plant import Plant
 from controller.simulation.rig import Rig
 from controller.simulation.world import World
-from controller.site.site import KILL_GRACE_S
 from controller.store.store import reading
 from tests.field.sites import GENSET
+from tests.soak.allowances import REALISM, SEE_S
 from tests.soak.figures import Figure, tell
-from tests.soak.limits import SOC_STEP_KWH, limits_of
 from tests.soak.mishaps import Mishaps
+from tests.soak.punctuality import BUDGET_S, LEAD, Punctuality
+from tests.soak.referee import Referee
 from tests.support.mosquitto import Mosquitto
 from tests.support.pace import SLOWNESS
 from tests.support.station import START, station
 
 DAY_S = 86_400
-BUDGET_S = 2 * SLOWNESS
-LEAD = timedelta(seconds=BUDGET_S + KILL_GRACE_S + 1)
-"""A plan is asked for this long before its step."""
+SETTLED_S = 60
 MOST_GROWTH_MB = 3
 SHORTEST_FOR_MEMORY_DAYS = 6
 
@@ -43,7 +42,7 @@ def live_through(days, seed, density, folder):
     with contextlib.ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder / "broker")) if _has_mosquitto() else None
         stack.enter_context(mock.patch.dict(os.environ, SOLVER_MOOD_FILE=str(folder / "mood")))
-        soak = Soak(_site(folder / "state", broker), days * DAY_S)
+        soak = Soak(_site(folder / "state", broker), days * DAY_S, seed)
         stack.enter_context(soak)
         dice = random.Random(seed)
         soak.mishaps = Mishaps(soak, dice, density, days * DAY_S, broker, folder / "mood")
@@ -56,13 +55,20 @@ def _has_mosquitto():
 
 
 def _site(state_dir, broker):
-    """The example station with a genset, and a connection small enough to be reached often."""
+    """The example station with a genset, and a connection and a battery that often fall short.
+
+    The shop's phase is left to be learnt from its meter.
+    """
+    borne_s, (ratio, _) = REALISM.trip_curve[0][1], REALISM.trip_curve[1]
+    source = {"max_phase_kw": 15, "overload_ratio": ratio, "overload_s": borne_s}
+    band = {"capacity_kwh": 100, "min_kwh": 10, "reserve_kwh": 30, "max_kwh": 98}
     return station(
         state_dir,
         planner={"horizon_hours": 6, "budget_s": BUDGET_S},
-        outage={"horizon_hours": 0.5, "budget_s": BUDGET_S},
+        outage={"horizon_hours": 0.5, "budget_s": BUDGET_S} | source,
+        battery=band | {"max_discharge_kw": 30},
         grid={"max_import_kw": 60, "max_phase_amps": 100},
-        groups={"offices": {"meter": None}},
+        groups={"offices": {"meter": None, "phase": 2}},
         generators=[GENSET | {"max_kw": 20}],
         mqtt=broker and {"host": broker.host, "port": broker.port},
         web={"enabled": True, "port": 0},
@@ -76,11 +82,15 @@ def _site(state_dir, broker):
 
 
 class Soak(Rig):
-    def __init__(self, site, seconds):
-        plant = Plant(site, World(), START, energy_kwh=120)
+    def __init__(self, site, seconds, seed):
+        world = World(phases={"shop": 1, "offices": 2}, grid_side={"bay 3"})
+        plant = Plant(site, world, START, 60, replace(REALISM, seed=seed))
         super().__init__(plant, [self], "tests.support.solvers:moody")
         self.mishaps = None
-        self._limits = limits_of(plant, lambda: self._report.now.islanded)
+        self._emulated.absence_reported = True
+        self._referee = Referee(plant, lambda: self.mishaps.faulty)
+        self._state, self._calm_s = None, 0
+        plant.on_step = self._on_step
         self._punctuality = Punctuality(site)
         self._counts = Counter()
         self._record_starts = set()
@@ -100,6 +110,7 @@ class Soak(Rig):
 
     def publish(self, report):
         self._report = report
+        self._referee.publish(report)
         self._punctuality.note(report)
         self._counts.update(cycles=1, events=len(report.events))
         if report.record:
@@ -107,50 +118,48 @@ class Soak(Rig):
 
     def advance(self, _):
         """The commands of this cycle are in the registers by now."""
-        commands, faulty = self._commands(), self.mishaps.faulty
-        flows = self.plant.flows_under(commands)
-        states = [(x, x.is_broken(flows), bool(x.needs & faulty)) for x in self._limits]
-        urgent = any(broken and not helpless for _, broken, helpless in states)
-        seconds = 1 if urgent or self._asked else self._stride_s(flows)
+        began = self.plant.at
+        self._emulated.advance(self._stride_s())
+        self.clock.advance(round((self.plant.at - began).total_seconds()))
         self._asked = False
-        for limit, broken, helpless in states:
-            limit.note(broken, helpless, seconds, lambda: self._describe(flows))
-        self._counts["outage_s"] += seconds * (not flows.grid_up)
-
-        self.plant.advance(seconds, commands)
-        self.clock.advance(seconds)
-        self.mishaps.happen()
-        self.plant.flows = self.plant.flows_under(self._commands())
-        for limit in self._limits:
-            if limit.is_broken(self.plant.flows) and not limit.needs & faulty:
-                limit.begin()
-        for device, points in measure(self.plant).items():
-            self.emulator.set_points(device, points | self.mishaps.lies.get(device, {}))
+        if self.mishaps.happen():
+            self._emulated.advance(0)
+        for device, points in self.mishaps.lies.items():
+            self.emulator.set_points(device, points)
         if self.clock.monotonic() >= (len(self._memory_mb) + 1) * self._sample_every_s:
             self._sample_memory()
 
-    def _commands(self):
-        return {d.name: self.emulator.commands(d.name) for d in self.plant.site.devices}
+    def _on_step(self, flows, seconds):
+        self._referee.note(flows, seconds)
+        before, self._state = self._state, self._state_of(flows)
+        self._calm_s += seconds
+        if self._state != before or self._referee.undecided or self._can_be_relieved(flows):
+            self._calm_s = 0
+            self.plant.interrupt()
 
-    def _stride_s(self, flows):
+    def _can_be_relieved(self, flows):
+        return flows.overloaded and not self.mishaps.faulty & {"inverter", "relays"}
+
+    def _state_of(self, flows):
+        """What the service would answer at once, if it had a cycle every second."""
+        battery, kwh = self.plant.site.battery, self.plant.energy_kwh
+        step_kwh = battery.capacity_kwh * REALISM.soc_step_pct / 100
+        edges = (kwh < battery.min_kwh + step_kwh / 2, kwh > battery.max_kwh - step_kwh / 2)
+        supply = flows.grid_up, flows.on_grid, flows.live, set(flows.generators_kw)
+        return edges, supply, flows.closed, self.plant.silent
+
+    def _stride_s(self):
         """Up to the next thing that happens, or that the cycle must not miss."""
-        now, battery = self.clock.now(), self.plant.site.battery
-        step = self.plant.site.horizon(self._report.now.islanded).step
+        if self._asked:
+            return 1
+        now, step = self.clock.now(), self.plant.site.horizon(self._report.now.islanded).step
         boundary = step_start(now, step) + step
         due = [boundary] if self._punctuality.is_ready(boundary) else [boundary - LEAD, boundary]
         moments = [(moment - now).total_seconds() for moment in due]
         moments.append(self.mishaps.next_s - self.clock.monotonic())
-        if flows.battery_kw:
-            edge_kwh = battery.min_kwh if flows.battery_kw > 0 else battery.max_kwh
-            beyond_kwh = self.plant.energy_kwh - edge_kwh
-            beyond_kwh += math.copysign(SOC_STEP_KWH / 2, flows.battery_kw)
-            moments.append(beyond_kwh / flows.battery_kw * 3600 * battery.discharge_efficiency)
+        if self._calm_s < SETTLED_S:
+            moments.append(1 if self._calm_s < SEE_S else self._calm_s)
         return math.ceil(min(seconds for seconds in moments if seconds > 0))
-
-    def _describe(self, flows):
-        report = self._report
-        parts = self.plant.at, self.mishaps.faulty, flows, report.now, report.setpoints
-        return "\n".join(map(str, parts))
 
     def _sample_memory(self):
         threads = Path("/proc/self/task").iterdir()
@@ -165,14 +174,16 @@ class Soak(Rig):
 
     def figures(self, days):
         counts, longest_s = self._counts + self.mishaps.counts, self.service.longest_cycle_s
+        genset = self.plant.gensets["diesel"]
         lived = (
             f"{days:g} days, {counts['cycles']} cycles, {counts['faults']} faults, "
-            f"{counts['outages']} outages ({counts['outage_s'] / 3600:.0f} h), "
-            f"{counts['cars']} cars"
+            f"{counts['outages']} outages, {counts['cars']} cars, "
+            f"{counts['appliances']} motors and surges, "
+            f"{genset.starts} genset starts and {genset.failed_starts} that failed"
         )
         return [
             Figure("Lived through", lived),
-            *(limit.figure() for limit in self._limits),
+            *self._referee.figures(),
             self._punctuality.figure(),
             Figure("Longest cycle", f"{1000 * longest_s:.0f} ms", longest_s < 1),
             self._stored(),
@@ -194,50 +205,6 @@ class Soak(Rig):
         middle, last = (statistics.median(samples_mb[-n * third :][:third]) for n in (2, 1))
         flat = last - middle < MOST_GROWTH_MB if days >= SHORTEST_FOR_MEMORY_DAYS else None
         return Figure(f"Memory of the {name}", f"{middle:.1f} MB, then {last:.1f} MB", flat)
-
-
-class Punctuality:
-    """A step is late if it begins with neither its plan nor word that there will be none."""
-
-    def __init__(self, site):
-        self._site = site
-        self._counts = Counter()
-        self._step = None
-        self._settled_until = None
-        self._longest_s = 0
-
-    def note(self, report):
-        now, attempt = report.now, report.attempt
-        step = self._site.horizon(now.islanded).step
-        start = step_start(now.at, step)
-        if attempt:
-            self._counts.update(plans=1, failed=not attempt.planned)
-            self._longest_s = max(self._longest_s, attempt.seconds)
-            begins = attempt.planned.start if attempt.planned else step_start(now.at, step) + step
-            self._settled_until = begins + LEAD
-        # Nobody can plan ahead for the step in which the grid goes or the clock is set.
-        if {"started", "grid_lost", "grid_returned", "clock_jumped"} & {
-            e.kind for e in report.events
-        }:
-            self._settled_until = now.at + LEAD
-        elif start != self._step:
-            late = not self.is_ready(start)
-            self._counts.update(steps=1, late=late)
-            if late:
-                tell(f"the step at {start} is late")
-        self._step = start
-
-    def is_ready(self, start):
-        return self._settled_until >= start
-
-    def figure(self):
-        counts = self._counts
-        result = (
-            f"{counts['late']} of {counts['steps']}; {counts['plans']} plans asked for, "
-            f"{counts['failed']} failed, the longest in {self._longest_s:.1f} s"
-        )
-        in_time = self._longest_s < LEAD.total_seconds()
-        return Figure("Late steps", result, in_time and not counts["late"])
 
 
 def _read(path):

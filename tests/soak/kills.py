@@ -8,12 +8,14 @@ import subprocess
 import threading
 import time
 from collections import Counter
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from controller.control.planned import Planned
 from controller.control.report import Memory
 from controller.simulation.emulated import EmulatedSite
 from controller.simulation.plant import Plant
+from controller.simulation.realism import REALISTIC
 from controller.simulation.world import Outage, Visit, World
 from controller.site.reader import read_site
 from controller.store import tables
@@ -26,6 +28,8 @@ TOO_LARGE = 2
 """The channel of the one group that the battery cannot carry."""
 COMMITTED_IN_S = 1 * SLOWNESS
 NOTICED_IN_S = 3 * SLOWNESS
+REALISM = replace(REALISTIC, resync_s=0, trip_curve=((1, 60),))
+"""The grid changes every few seconds, and no dead service can be blamed for a trip."""
 LOGGED = ("Started.", "The grid is lost.", "The grid is back and steady.", "g2 is back on.")
 
 
@@ -33,10 +37,11 @@ def kill_repeatedly(kills, seed, folder):
     folder.mkdir()
     dice, path = random.Random(seed), _write_site(folder)
     site, now = read_site(path), datetime.now(UTC)
-    world = World(
-        demand_kw={"g0": 5, "g1": 6, "g2": 30}, visits=[Visit("bay", now, now + FOR_EVER, 1000)]
-    )
-    emulated, stop = EmulatedSite(Plant(site, world, now, 450), keep_ports=True), threading.Event()
+    # The car is small enough for the battery to carry it while it is slow to stop.
+    car = Visit("bay", now, now + FOR_EVER, 1000, max_amps=6)
+    world = World(demand_kw={"g0": 5, "g1": 6, "g2": 30}, visits=[car])
+    plant = Plant(site, world, now, 450, replace(REALISM, seed=seed))
+    emulated, stop = EmulatedSite(plant, paced=True, keep_ports=True), threading.Event()
     audit, grid = Audit(site.state_dir, folder / "copy"), Grid(emulated.plant)
     with emulated:
         physics = threading.Thread(target=emulated.run, args=[stop])

@@ -1,13 +1,13 @@
-"""The limits, judged on the plant's true flows and never on what the service believes."""
+"""What may be wrong only for as long as it takes to answer, judged on the plant's true flows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tests.soak.figures import Figure, tell
+from tests.soak import allowances
+from tests.soak.allowances import CYCLE_S, tolerance_kw
+from tests.soak.figures import Figure
 
-TOLERANCE = 1.01
-SOC_STEP_KWH = 0.25
-"""The inverter reports its charge in steps of 0.2 kWh."""
+IN_ALL = "in all"
 
 
 @dataclass
@@ -22,73 +22,83 @@ class Limit:
     helpless_s: float = 0
     _lasted_s: float = 0
 
-    def begin(self):
-        """A second is charged for the wait until the next cycle, which fast time skips."""
-        if not self._lasted_s:
-            self.spells += 1
-            self._lasted_s = 1
-            self.longest_s = max(self.longest_s, 1)
+    @property
+    def undecided(self):
+        """Whether a spell is running whose length is still worth knowing to the second."""
+        return 0 < self._lasted_s <= 2 * self.reaction_s
 
-    def note(self, broken, helpless, seconds, describe):
-        if not broken or helpless:
+    def note(self, flows, seconds, unavailable):
+        """Returns whether it has just outlasted its allowance."""
+        broken, before_s = self.is_broken(flows), self._lasted_s
+        if not broken or self.needs & unavailable:
             self._lasted_s = 0
             self.helpless_s += seconds * broken
-            return
-        self.begin()
-        if self._lasted_s <= self.reaction_s < self._lasted_s + seconds:
-            tell(f"{self.name} stays broken: {describe()}")
-        self._lasted_s += seconds
+            return False
+        # Fast time skips the cycles within a long step, so the first counts as one cycle.
+        self._lasted_s += seconds if before_s else min(seconds, CYCLE_S)
+        self.spells += not before_s
         self.longest_s = max(self.longest_s, self._lasted_s)
+        return before_s <= self.reaction_s < self._lasted_s
 
     def figure(self):
         result = (
-            f"exceeded {self.spells} times, for at most {self.longest_s:.0f} s "
+            f"{self.spells} times, for at most {self.longest_s:.0f} s "
             f"({self.reaction_s:.0f} s allowed); "
             f"{self.helpless_s / 60:.0f} min with no means to act"
         )
         return Figure(self.name, result, self.longest_s <= self.reaction_s)
 
 
-def limits_of(plant, islanded):
-    """While the service is `islanded()`, the inverter is left to charge as far as it likes."""
+def limits_of(plant, islanded, in_ledger):
+    """While the service is `islanded()`, the inverter is left to charge as far as it likes.
+
+    `in_ledger()` gives the groups that have an open interruption.
+    """
     site, grid, battery = plant.site, plant.site.grid, plant.site.battery
-    chargers = {charger.device for charger in site.chargers}
-
-    def sheddable(flows):
-        served = (flows.served_kw.get(g.name, 0) for g in site.groups if not g.critical)
-        return any(served) or any(flows.cars_kw.values())
-
-    def over_import(flows):
-        over = flows.grid_kw > TOLERANCE * grid.max_import_kw
-        return over or (
-            flows.grid_up and max(phase_amps(site, flows)) > TOLERANCE * grid.max_phase_amps
-        )
+    switches = {"inverter", "relays", *(charger.device for charger in site.chargers)}
+    witnesses = {"inverter", "relays", *(group.meter for group in site.groups if group.meter)}
+    soc_step_kwh = battery.capacity_kwh * plant.realism.soc_step_pct / 100
 
     def over_export(flows):
-        return -flows.grid_kw > TOLERANCE * grid.max_export_kw
-
-    def over_rating(flows):
-        return flows.overloaded and sheddable(flows)
+        limit_kw = grid.max_export_kw
+        return -flows.grid_kw > limit_kw + tolerance_kw(limit_kw, flows.served_kw.values())
 
     def out_of_band(flows):
-        if plant.energy_kwh < battery.min_kwh - SOC_STEP_KWH and flows.battery_kw > 0.1:
-            return flows.grid_up or sheddable(flows)
-        over = plant.energy_kwh > battery.max_kwh + SOC_STEP_KWH
-        return over and flows.grid_up and flows.battery_kw < -0.1 and not islanded()
+        if plant.energy_kwh < battery.min_kwh - soc_step_kwh and flows.battery_kw > 0.1:
+            return flows.on_grid or bool(sheddable(site, flows))
+        over = plant.energy_kwh > battery.max_kwh + soc_step_kwh
+        return over and flows.on_grid and flows.battery_kw < -0.1 and not islanded()
+
+    def misrecorded(flows):
+        return in_ledger() != {g.name for g in site.groups if not flows.supplied(g.name)}
 
     return [
-        Limit("Import, in all and by phase", 20, {"main meter", "relays"}, over_import),
-        Limit("Export", 5, {"inverter"}, over_export),
-        Limit("Inverter's rating in an outage", 5, {"inverter", "relays", *chargers}, over_rating),
-        Limit("Battery's band", 10, {"inverter", "relays", *chargers}, out_of_band),
+        Limit(
+            "Import over its limit, in all or on a phase",
+            allowances.IMPORT_S,
+            {grid.meter, "relays"},
+            lambda flows: bool(over_import(grid, flows)),
+        ),
+        Limit("Export over its limit", allowances.EXPORT_S, {"inverter"}, over_export),
+        Limit("Battery out of its band", allowances.BAND_S, switches, out_of_band),
+        Limit("Ledger at odds with true darkness", allowances.LEDGER_S, witnesses, misrecorded),
     ]
 
 
-def phase_amps(site, flows):
-    even_kw = flows.grid_kw - sum(flows.cars_kw.values())
-    amps = [even_kw * 1000 / site.grid.volts / 3] * 3
-    for charger in site.chargers:
-        if visit := flows.cars.get(charger.name):
-            for n in range(visit.phases):
-                amps[(charger.first_phase - 1 + n) % 3] += flows.cars_amps.get(charger.name, 0)
-    return amps
+def over_import(grid, flows, tolerances=1):
+    """The phases, from 0, and `IN_ALL`, that are over their limit by so many tolerances."""
+    over, limit_kw = set(), grid.max_import_kw
+    if flows.grid_kw > limit_kw + tolerances * tolerance_kw(limit_kw, flows.served_kw.values()):
+        over.add(IN_ALL)
+    limit_kva = grid.max_phase_amps * grid.volts / 1000
+    for n, (kw, amps) in enumerate(zip(flows.grid_phases_kw, flows.grid_amps, strict=True)):
+        slack_kw = tolerance_kw(limit_kva, (each[n] for each in flows.served_phases_kw.values()))
+        if kw > 0 and amps * grid.volts / 1000 > limit_kva + tolerances * slack_kw:
+            over.add(n)
+    return over
+
+
+def sheddable(site, flows):
+    """The groups and chargers that take power and could be cut."""
+    groups = {g.name for g in site.groups if not g.critical and flows.served_kw.get(g.name)}
+    return groups | {name for name, kw in flows.cars_kw.items() if kw}

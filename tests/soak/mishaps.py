@@ -6,14 +6,15 @@ import math
 from collections import Counter
 from datetime import timedelta
 
-from controller.simulation.world import Outage, Visit
+from controller.simulation.world import Appliance, Outage, Visit
 from forecast.solar import clear_sky
+from tests.soak.allowances import RETRY_S, SEE_S, SURGE_S
 
 HOUR_S = 3600
 WEATHER_S = 450
 FAULT_EVERY_S, OUTAGE_EVERY_S, CAR_EVERY_S = 4 * HOUR_S, 36 * HOUR_S, 12 * HOUR_S
-RECOVERS_IN_S = 20
-"""A dead device is tried again every 15 s."""
+APPLIANCE_EVERY_S = 6 * HOUR_S
+RECOVERS_IN_S = RETRY_S + SEE_S
 
 
 class Mishaps:
@@ -31,6 +32,7 @@ class Mishaps:
         self._change_weather()
         self._every(FAULT_EVERY_S, self._start_fault)
         self._every(OUTAGE_EVERY_S, self._cut_grid)
+        self._every(APPLIANCE_EVERY_S, self._switch_on)
         for charger in rig.plant.site.chargers:
             self._every(CAR_EVERY_S, lambda name=charger.name: self._bring_car(name))
 
@@ -39,8 +41,11 @@ class Mishaps:
         return self._agenda[0][0]
 
     def happen(self):
+        """Returns whether anything was due."""
+        due = self.next_s <= self._rig.clock.monotonic()
         while self.next_s <= self._rig.clock.monotonic():
             heapq.heappop(self._agenda)[2]()
+        return due
 
     def _after(self, seconds, action=lambda: None):
         due_s = self._rig.clock.monotonic() + math.ceil(seconds)
@@ -62,11 +67,24 @@ class Mishaps:
         plant.world.pv_kw = float(sky) * self._cloud * plant.site.pv.peak_kw
         for group in plant.site.groups:
             if dice.random() < 0.3 or group.name not in plant.world.demand_kw:
-                surge = 4 if not group.critical and dice.random() < 0.1 else 1
+                surge = 4 if not group.critical and dice.random() < 0.04 else 1
                 plant.world.demand_kw[group.name] = (
                     group.typical_kw * dice.uniform(0.5, 1.5) * surge
                 )
         self._after(WEATHER_S, self._change_weather)
+
+    def _switch_on(self):
+        """A motor with its inrush, or a surge that is over before anything could answer it."""
+        plant, dice = self._rig.plant, self._dice
+        group = dice.choice([group.name for group in plant.site.groups if not group.critical])
+        motor = dice.uniform(2, 6), self._length_s(10, HOUR_S / 2), 6
+        kw, seconds, inrush = dice.choice([motor, (dice.uniform(15, 45), SURGE_S, 1)])
+        ends = plant.at + timedelta(seconds=seconds)
+        running = [load for load in plant.world.appliances if load.ends > plant.at]
+        plant.world.appliances[:] = [*running, Appliance(group, plant.at, ends, kw, None, inrush)]
+        self.counts["appliances"] += 1
+        for soon_s in (1, 2):
+            self._after(soon_s)
 
     def _bring_car(self, charger):
         plant, dice = self._rig.plant, self._dice
@@ -86,14 +104,23 @@ class Mishaps:
         length_s = self._length_s(*dice.choice([(2, HOUR_S), (HOUR_S, 10 * HOUR_S)]))
         plant.world.outages[:] = [Outage(plant.at, plant.at + timedelta(seconds=length_s))]
         self.counts["outages"] += 1
-        self._after(length_s)
-        self._after(length_s + plant.site.outage.grid_steady_s)
+        self._after(length_s, self._visit_genset)
+        self._after(length_s + plant.realism.resync_s + plant.site.outage.grid_steady_s + SEE_S)
+        for _ in range(length_s // (HOUR_S // 2)):  # it is in an island that they do harm
+            self._after(dice.uniform(0, length_s), self._switch_on)
         if dice.random() < 0.3:
             self._after(length_s + dice.uniform(2, 90), self._cut_grid)
+
+    def _visit_genset(self):
+        """Now and then the mechanic brings too little fuel, or leaves it out of Auto."""
+        for genset in self._rig.plant.gensets.values():
+            genset.fuel_pct = self._dice.choice([5, 80, 80, 100])
+            genset.automatic = self._dice.random() > 0.2
 
     def _start_fault(self):
         kinds = [self._fail_device] * 5 + [self._reboot, self._misread] * 2
         kinds += [self._unplug, self._stick_relay, self._echo, self._jump_clock, self._sour_solver]
+        kinds += [self._show_empty]
         kinds += [self._stop_broker] if self._broker else []
         fault = self._dice.choice(kinds)()
         subject, devices = next(fault)
@@ -133,6 +160,12 @@ class Mishaps:
         self.lies[name] = dict.fromkeys(["power_kw", "soc_pct"], self._dice.choice([None, 9000]))
         yield
         del self.lies[name]
+
+    def _show_empty(self):
+        """For one reading, which excuses nothing."""
+        yield "inverter", set()
+        self.lies["inverter"] = {"soc_pct": 0}
+        yield self._after(1, lambda: self.lies.pop("inverter"))
 
     def _unplug(self):
         yield "bus", {device.name for device in self._rig.plant.site.devices}

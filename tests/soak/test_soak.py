@@ -26,6 +26,6 @@ def test_a_service_that_overloads_its_connection_fails_the_soak(monkeypatch):
         return replace(wish, battery_kw=-50)
 
     monkeypatch.setattr(cycle, "guard", reckless)
-    result = soak("--days", 0.0003, "--kills", 0)
+    result = soak("--days", 0.0005, "--kills", 0, "--seed", 2)
     assert result.exit_code == 1
     assert "FAILED" in next(line for line in result.stdout.splitlines() if "| Import" in line)
