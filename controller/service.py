@@ -14,6 +14,7 @@ from controller.control.cycle import Cycle
 from controller.control.planner.process import SOLVER, PlannerProcess
 from controller.control.report import Observer, Report, Saved
 from controller.control.sensing import grid_point
+from controller.control.shield import Shield
 from controller.pacing import periods_s, supply_returned
 from controller.site.price_file import PriceFile
 from controller.site.site import Site
@@ -53,7 +54,7 @@ class Service:
         self._wake = threading.Event()
         self._stopping = False
         self._last: Report | None = None
-        self._supervisor = Supervisor()
+        self._shield, self._supervisor = Shield(), Supervisor()
         self.fleet = Fleet(
             site.buses,
             site.devices,
@@ -81,7 +82,7 @@ class Service:
         self._observers += [(name, link) for name, link in links.items() if link]
 
     def __enter__(self) -> Self:
-        site, attempt = self._site, self._supervisor.attempt
+        site, attempt = self._site, self._shield.attempt
         with contextlib.ExitStack() as stack:
             stack.enter_context(exclusive(site.state_dir))
             stack.enter_context(self.fleet)
@@ -124,7 +125,7 @@ class Service:
         self.fleet.flush(LET_GO_S)
 
     def _turn(self) -> Report:
-        began, attempt = time.monotonic(), self._supervisor.attempt
+        began, attempt = time.monotonic(), self._shield.attempt
         self._check_threads()
         problems = {
             name: attempt(name, "tell its state", partial(getattr, helper, "problem"), None)
@@ -133,10 +134,11 @@ class Service:
         commands: list[Command] = []
         if self.telemetry:
             commands = attempt("mqtt", "hand over commands", self.telemetry.commands, commands)
+        alarms = {key: text for key, text in problems.items() if text}
         report = self._cycle.turn(
             commands=commands,
             market=self._prices.series,
-            alarms={key: text for key, text in problems.items() if text} | self._supervisor.alarms,
+            alarms=alarms | self._shield.alarms | self._supervisor.alarms,
         )
         self._brief_fleet(self._last, report)
         self._last = report
@@ -150,7 +152,7 @@ class Service:
         parts = [self.fleet, self.planner, *self._helpers.values(), *observers]
         self._supervisor.check_threads(parts, self._clock.monotonic())
         # An alarm is not enough for a bus: without its thread nobody could be shed.
-        self._supervisor.attempt("fleet", "restart a bus", self.fleet.revive, None)
+        self._shield.attempt("fleet", "restart a bus", self.fleet.revive, None)
 
     def _brief_fleet(self, last: Report | None, report: Report) -> None:
         """What the site's state means for the buses, which know only their devices."""

@@ -86,7 +86,7 @@ def _device_alarms(
     devices: Mapping[str, DeviceState], unpowered: set[str | None]
 ) -> Iterator[Alarm]:
     for name, device in devices.items():
-        if not device.online and name not in unpowered:
+        if device.lost and name not in unpowered:
             yield f"device/{name}", f"{name} does not answer: {device.error or 'no reply'}."
         elif device.online and device.unconfirmed:
             yield (

@@ -44,14 +44,14 @@ class Books:
         """Each account that fails stays as it was, and the others go on."""
         site, minute, record = self._site, step_start(now.at, MINUTE), None
         interruptions, self._moved = tuple(self._moved), []
-        with self._shield("ledger"):
+        with self._shield("ledger", "count"):
             interruptions += tuple(self._ledger.update(now))
             # Most cycles change none of this, and a Pi has little processor time to spare.
             if interruptions or self.interrupted or minute != self._minute:
                 self.indicators = {
                     name: self._ledger.indicators(name, now.at) for name in now.groups
                 }
-        with self._shield("history"):
+        with self._shield("history", "record"):
             record = self._recorder.update(now, seconds, self._prices)
             if record or self._minute is None:
                 history = self.history(now.at)
@@ -59,7 +59,7 @@ class Books:
                     g.name: mean_kw(history[load_series(g.name)], g.typical_kw) for g in site.groups
                 }
         if minute != self._minute:
-            with self._shield("tariff"):
+            with self._shield("tariff", "give a price"):
                 sent = now.overrides.market
                 prices = site.tariff.prices(site.location.zone, minute, MINUTE, 1, sent, market)
                 buy, sell = float(prices.buy[0]), float(prices.sell[0])
@@ -71,5 +71,5 @@ class Books:
         return self._recorder.history(at)
 
     def move(self, jump: timedelta) -> None:
-        with self._shield("ledger"):
+        with self._shield("ledger", "follow the clock"):
             self._moved += self._ledger.move(jump)

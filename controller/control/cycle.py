@@ -86,7 +86,7 @@ class Cycle:
 
         rung: Rung = "rules"
         attempt = planned = start = wish = None
-        with self._shield("plan"):
+        with self._shield("plan", "give setpoints"):
             attempt = self._take_plan()
             rung, planned = self._choose_plan(now)
             start = self._schedule.due(now, seconds)
@@ -115,7 +115,7 @@ class Cycle:
             interruptions=entry.interruptions,
         )
         news = tuple(events)
-        with self._shield("events"):
+        with self._shield("reporting", "list events"):
             news = self._news(report, events)
         memory = self._memory_if_due(now, bool(news or entry.record or entry.interruptions))
         self._last = replace(report, events=news, memory=memory)
@@ -191,7 +191,7 @@ class Cycle:
         """The plan starts from what this cycle has read and commanded."""
         self._schedule.waiting, failure = False, self._failure
         self._failure = "it could not be asked for"
-        with self._shield("planner"):
+        with self._shield("planner", "take a request"):
             request = Request(
                 start=start,
                 now=commanded,
@@ -212,7 +212,7 @@ class Cycle:
 
     def _alarms(self, now: Situation, devices: Mapping[str, DeviceState]) -> dict[str, str]:
         alarms, standing = dict[str, str](), self._last.alarms if self._last else {}
-        with self._shield("alarms"):
+        with self._shield("reporting", "list alarms"):
             alarms |= plan_alarms(self._ladder.latest, self._failure)
             if self._monotonic - self._started >= FIRST_READINGS_S:
                 alarms |= site_alarms(self._site, now, devices, standing)

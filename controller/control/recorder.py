@@ -39,6 +39,7 @@ class Record:
 
 class Recorder:
     def __init__(self, site: Site, saved: Iterable[Record]) -> None:
+        self._site = site
         self._names = [*learnt_series(site), IMPORT]
         # A ring that is filled in order of arrival, so a wrong clock cannot flush it.
         self._times = np.full(KEPT_INTERVALS, -np.inf)
@@ -53,7 +54,7 @@ class Recorder:
     def update(self, now: Situation, seconds: float, prices: Mapping[str, float]) -> Record | None:
         """Adds the last `seconds`; returns the interval that they complete, if any."""
         start, finished = step_start(now.at, INTERVAL), None
-        values = {**_values(now), **prices}
+        values = {**_values(self._site, now), **prices}
         within_s = min(seconds, (now.at - start).total_seconds())
         if start != self._start:
             if self._start == start - INTERVAL:
@@ -119,7 +120,7 @@ def mean_kw(series: Series, typical_kw: float) -> float:
     return float(known.mean()) if len(known) >= per_day else typical_kw
 
 
-def _values(now: Situation) -> dict[str, float | None]:
+def _values(site: Site, now: Situation) -> dict[str, float | None]:
     snapshot = now.snapshot
     grid_kw = 0 if snapshot.grid_present is False else snapshot.grid_kw
     cars_unseen = any(c.car and not c.reachable for c in now.chargers.values())
@@ -137,6 +138,6 @@ def _values(now: Situation) -> dict[str, float | None]:
         "islanded_share": float(now.islanded),
     }
     values |= {load_series(name): group.measured_kw for name, group in now.groups.items()}
-    for name, kw in snapshot.customers_kw.items():
-        values[load_series(name)] = kw if now.previous.customers_kw.get(name) is None else None
+    for c in site.customers:
+        values[load_series(c.name)] = now.customer_demand_kw(c.name, bool(c.limiter))
     return values

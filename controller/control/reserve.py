@@ -19,6 +19,8 @@ def reserve_kwh(site: Site, now: Situation) -> float:
         level_kwh = asked.value
     elif now.islanded:
         critical_kw = sum(group.typical_kw for group in site.groups if group.critical)
+        if critical_kw:  # a customer that cannot be turned down draws on their reserve with them
+            critical_kw += sum(c.typical_kw for c in site.customers if c.limiter is None)
         level_kwh = battery.min_kwh + drawn_kwh(site, critical_kw * reserve_hours(site, now))
     else:
         level_kwh = battery.reserve_kwh

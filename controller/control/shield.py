@@ -1,27 +1,42 @@
-"""Keeps a fault in one part of the cycle from stopping the rest."""
+"""Keeps a fault in one part from stopping the rest, and makes an alarm of it."""
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
 
 class Shield:
     def __init__(self) -> None:
-        self.alarms: dict[str, str] = {}
-        """One for each part whose last turn failed."""
-        self._logged: set[str] = set()
+        self._faults: dict[tuple[str, str], str] = {}
+        self._logged: set[tuple[str, str, type[Exception]]] = set()
 
     @contextlib.contextmanager
-    def __call__(self, part: str) -> Iterator[None]:
-        key = f"internal/{part}"
+    def __call__(self, part: str, task: str) -> Iterator[None]:
+        """A failure is an alarm until the same task succeeds. Each kind is logged only once."""
         try:
             yield
         except Exception as error:
-            self.alarms[key] = f"A fault in the {part} ({type(error).__name__}); control goes on."
-            if part not in self._logged:  # or it would fill the log each second
-                self._logged.add(part)
-                log.exception("a fault in the %s", part)
+            self._faults[part, task] = type(error).__name__
+            if (kind := (part, task, type(error))) not in self._logged:
+                self._logged.add(kind)
+                log.exception("%s failed to %s; control goes on", part, task)
         else:
-            self.alarms.pop(key, None)
+            self._faults.pop((part, task), None)
+
+    def attempt(self, part: str, task: str, call: Callable[[], T], otherwise: T) -> T:
+        result = otherwise
+        with self(part, task):
+            result = call()
+        return result
+
+    @property
+    def alarms(self) -> dict[str, str]:
+        return {
+            f"fault/{part}": f"{part} fails to {task} ({error}). Control goes on; see the log."
+            for (part, task), error in self._faults.items()
+        }

@@ -99,8 +99,8 @@ class GeneratorState:
     """How long it has been in its high regime."""
     trouble: str | None = None
     """Why it cannot be counted on, such as "is out of fuel"."""
-    worth_asking: bool = False
-    """It failed to start. The request stands, so that it runs as soon as it is mended."""
+    retry: bool | None = None
+    """After a failed start, whether it is time for another try."""
 
     @property
     def available(self) -> bool:
@@ -120,7 +120,7 @@ class Island:
     overloaded: bool = False
     """The source's own readings show an overload that has lasted."""
     past_help: bool = False
-    """The overload would trip the source with every group shed, so shedding helps nobody."""
+    """The source has just tripped, or would with every group shed: shedding helps nobody."""
     most_kw: float = math.inf
     most_phase_kw: float = math.inf
     """This and `most_kw` are what trips have taught."""
@@ -193,6 +193,11 @@ class Situation:
             + sum(self.customers_kw.values())
             + self.other_kw
         )
+
+    def customer_demand_kw(self, name: str, has_limiter: bool) -> float | None:
+        """Only while it is really seen: a limit hides it."""
+        limited = has_limiter and self.previous.customers_kw.get(name) is not None
+        return None if limited else self.snapshot.customers_kw[name]
 
     @property
     def generated_kw(self) -> float:

@@ -7,7 +7,7 @@ from controller.site.site import Site
 
 STARTS_ABOVE_AMPS = 2.0
 """It takes this much more than its least current to start a car, or each cloud would stop it."""
-PROBE_AMPS = 2.0
+PROBE_AMPS = 3.0
 """A car is offered this much of the PV that may be hidden, which then shows if it is there."""
 
 

@@ -5,19 +5,20 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+from controller.pacing import periods_s
 from controller.simulation.realism import Realism
 from controller.site.site import Site
-from hw.blocks import Block, group
+from hw.blocks import TRIES, Block, group
 from hw.layout import Layout
+from hw.polling import URGENT_PERIOD_S
 from hw.profiles import Profile
 from hw.registers import BIT_TABLES
 from hw.settings import BusSettings
 
 POLL_S = 1.0
-URGENT_POLL_S = 0.25
-TRIES = 3
-LONGEST_BACK_OFF_S = 15.0
-URGENT_BACK_OFF_S = 2.0
+BACK_OFF_S = 2.0
+FAILING_SHARE = 0.3
+"""Of the line's time, for devices that have not answered."""
 FRAMING_BYTES = 20
 """The request, the reply's header and CRC, and the silences that end both."""
 WRITE_BYTES = 4
@@ -46,14 +47,13 @@ class _Poll:
     device: str
     points: frozenset[str]
     data_bytes: int
-    period_s: float = POLL_S
+    period_s: float
     done_at: float = -math.inf
 
 
 @dataclass
 class _Contact:
     timeout_s: float
-    longest_back_off_s: float
     misses: int = 0
     retry_at: float = -math.inf
 
@@ -68,7 +68,7 @@ class _Request:
 
 
 class Line:
-    """Relay writes go first, then the urgent point, other writes, and the oldest reading."""
+    """Relay writes go first, then the urgent point, other writes, and the most overdue reading."""
 
     def __init__(
         self, site: Site, bus: BusSettings, realism: Realism, urgent: tuple[str, str], ends: Ends
@@ -80,16 +80,12 @@ class Line:
         profiles = {d.name: site.profile_of(d.name) for d in site.devices if d.bus == bus.name}
         self._relay_boards = [name for name, p in profiles.items() if p.role == "relays"]
         self._others = [n for n, p in profiles.items() if p.commands and p.role != "relays"]
-        self._polls = [poll for name, p in profiles.items() for poll in _polls(name, p)]
-        self._urgent = [_Poll(urgent[0], frozenset(urgent[1:]), 2, URGENT_POLL_S)]
+        periods = periods_s(site, islanded=True)
+        self._polls = [poll for n, p in profiles.items() for poll in _polls(n, p, periods[n])]
+        self._urgent = [_Poll(urgent[0], frozenset(urgent[1:]), 2, URGENT_PERIOD_S)]
         self._urgent *= urgent[0] in profiles
-        self._contacts: Mapping[str, _Contact] = {
-            name: _Contact(
-                max(bus.timeout_s, profile.timeout_s),
-                URGENT_BACK_OFF_S if name == urgent[0] else LONGEST_BACK_OFF_S,
-            )
-            for name, profile in profiles.items()
-        }
+        self._contacts = {n: _Contact(max(bus.timeout_s, p.timeout_s)) for n, p in profiles.items()}
+        self._next_retry_at = -math.inf
         slowest_s = sum(self._reply_s[1] + self._wire_s(p.data_bytes) for p in self._polls)
         self._replayed_s = REPLAYED_ROUNDS * max(slowest_s, POLL_S)
         self._free_at = -math.inf
@@ -123,7 +119,10 @@ class Line:
         return min((at for at in times if at > self._free_at), default=self._free_at + POLL_S)
 
     def _due_at(self, poll: _Poll) -> float:
-        return max(poll.done_at + poll.period_s, self._contacts[poll.device].retry_at)
+        contact = self._contacts[poll.device]
+        if contact.misses:
+            return max(contact.retry_at, self._next_retry_at)
+        return poll.done_at + min(poll.period_s, POLL_S)
 
     def _write(self, devices: list[str], together: bool) -> _Request | None:
         for device in devices:
@@ -134,7 +133,7 @@ class Line:
     def _poll(self, polls: list[_Poll]) -> _Request | None:
         if not (due := [poll for poll in polls if self._due_at(poll) <= self._free_at]):
             return None
-        poll = min(due, key=lambda poll: poll.done_at)
+        poll = min(due, key=lambda poll: (poll.done_at - self._free_at) / poll.period_s)
         return self._send(poll.device, poll.data_bytes, poll, [])
 
     def _send(self, device: str, data_bytes: int, poll: _Poll | None, names: list[str]) -> _Request:
@@ -151,9 +150,9 @@ class Line:
             request.poll.done_at = self._free_at
         if not (request.answered and self._ends.answers(device)):
             contact.misses += 1
+            self._next_retry_at = request.began + (self._free_at - request.began) / FAILING_SHARE
             if contact.misses >= TRIES:
-                back_off_s = 2 ** min(contact.misses - TRIES, 8)
-                contact.retry_at = self._free_at + min(back_off_s, contact.longest_back_off_s)
+                contact.retry_at = self._free_at + BACK_OFF_S
                 self._ends.lose(device)
             return
         contact.misses = 0
@@ -166,14 +165,17 @@ class Line:
         return (FRAMING_BYTES + data_bytes) * self._byte_s
 
 
-def _polls(device: str, profile: Profile) -> Iterator[_Poll]:
+def _polls(device: str, profile: Profile, wanted_s: Mapping[str, float]) -> Iterator[_Poll]:
     """One for each block of registers, with the points whose first source lies in it."""
     sources = Layout(profile).points
     if profile.sunspec or not sources:
-        yield _Poll(device, profile.readable, SUNSPEC_BYTES if profile.sunspec else 2)
+        period_s = min(wanted_s.values(), default=POLL_S)
+        yield _Poll(device, profile.readable, SUNSPEC_BYTES if profile.sunspec else 2, period_s)
         return
     spans = [span for quantities in sources.values() for q in quantities for span in q.spans]
     for block in map(Block, group(spans, profile.max_read, profile.max_gap)):
-        points = (p for p, (first, *_) in sources.items() if first.spans[0].cells[0] in block.cells)
+        points = [p for p, (first, *_) in sources.items() if first.spans[0].cells[0] in block.cells]
         bits = block.span.length * (1 if block.span.table in BIT_TABLES else 16)
-        yield _Poll(device, frozenset(points), math.ceil(bits / 8))
+        if points:
+            period_s = min(wanted_s[point] for point in points)
+            yield _Poll(device, frozenset(points), math.ceil(bits / 8), period_s)

@@ -119,7 +119,7 @@ class SiteGenerator(GeneratorRating):
     start_s: Annotated[float, Field(ge=5, le=3600)] = 90
     """A start that takes longer has failed."""
     min_fuel_pct: Annotated[float, Field(ge=0, le=100)] = 2
-    """At or below this it is not run: a diesel that runs dry must be bled."""
+    """At or below this it is not counted on, and runs only where nothing else forms the grid."""
 
 
 class SiteCustomer(Schema):

@@ -117,8 +117,8 @@ class OutagePlanning(Horizon):
     """The time between one group's return and the next."""
     max_phase_kw: Positive | None = None
     """What the island's source can give on one phase."""
-    overload_ratio: Annotated[float, Field(ge=1, le=10)] = 2
-    overload_s: Annotated[float, Field(ge=0, le=600)] = 5
+    overload_ratio: Annotated[float, Field(ge=1, le=10)] = 1.5
+    overload_s: Annotated[float, Field(ge=0, le=600)] = 4
     """The source bears `overload_ratio` times its rating for this long."""
 
 

@@ -42,8 +42,8 @@ def _needs_a_former(site: Site, now: Situation) -> bool:
 
 def _power_kw(generator: SiteGenerator, now: Situation, wished_kw: float | None) -> float | None:
     state = now.generators[generator.name]
-    if wished_kw is None and state.worth_asking:
-        wished_kw = generator.min_kw
+    if state.retry is not None:
+        return generator.min_kw if state.retry and now.islanded else None
     connected = now.islanded or generator.connection == "synchroniser"
     if connected and wished_kw is not None:
         return min(max(wished_kw, generator.min_kw), generator.max_kw)

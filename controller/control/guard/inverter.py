@@ -14,11 +14,13 @@ from controller.site.site import Site
 
 DEADBAND = 0.02
 """A change below this share of the rating is not worth a write: some inverters store each."""
-OVERSHOOT = 1.25
+OVERSHOOT = 2.5
 """In dead bands. A setpoint that a limit pushes moves this far, or each flicker were a write."""
-LARGE = 5
-"""In dead bands. A smaller change that no limit calls for waits for SETTLED_S since the last."""
 SETTLED_S = 90
+"""Until a setpoint is this old, a change that no limit calls for must be large to be written."""
+LARGE = 0.1
+LARGE_AT_A_LIMIT = 0.4
+"""As shares of the rating. Noise on one phase is threefold in a battery that feeds all alike."""
 LEAST_GENERATOR_LOAD = 0.05
 """As a share of its rating: PV that drives a generator backwards trips it."""
 RELEASE_AFTER_S = 30
@@ -53,7 +55,8 @@ def steer_battery(
     kw, last_kw = allowed(wished_kw), now.previous.battery_kw
     if site.steers_by_grid and now.previous.grid_kw is not None:
         last_kw = battery_kw_for(site, pv_kw, load_kw - now.previous.grid_kw)
-    deadband_kw = DEADBAND * max(battery.max_charge_kw, battery.max_discharge_kw)
+    rating_kw = max(battery.max_charge_kw, battery.max_discharge_kw)
+    deadband_kw = DEADBAND * rating_kw
     if abs(kw - wished_kw) > deadband_kw:
         own = kw in (own_least_kw, own_most_kw)
         why["battery"] = "it is at a limit" if own else "the grid is at a limit"
@@ -66,12 +69,23 @@ def steer_battery(
         if last_kw is None or now.battery_age_s >= RELEASE_AFTER_S:
             return None, None
     if kw and last_kw is not None:
-        harmless = own_least_kw <= last_kw <= own_most_kw
-        kw = _stepped_battery_kw(now, kw, last_kw, allowed, deadband_kw, harmless)
+        if allowed(last_kw) != last_kw:
+            harmless = own_least_kw <= last_kw <= own_most_kw
+            kw = _pushed_kw(now, kw, last_kw, allowed, deadband_kw, harmless)
+        elif abs(kw - last_kw) < _worthwhile(now, kw < last_kw, kw != wished_kw) * rating_kw:
+            kw = last_kw
     return kw, load_kw - supply_kw(site, pv_kw, kw)
 
 
-def _stepped_battery_kw(
+def _worthwhile(now: Situation, lower: bool, at_a_limit: bool) -> float:
+    """The least change, as a share of the rating, that is written though no limit calls for it."""
+    if lower and now.pv_curtailed:
+        return DEADBAND  # each step may uncover more sun
+    fresh = max(1 - now.battery_setpoint_age_s / SETTLED_S, 0)
+    return max(DEADBAND, fresh * (LARGE_AT_A_LIMIT if at_a_limit else LARGE))
+
+
+def _pushed_kw(
     now: Situation,
     kw: float,
     last_kw: float,
@@ -81,9 +95,6 @@ def _stepped_battery_kw(
 ) -> float:
     """`harmless` says that the last setpoint is within the battery's own limits."""
     settled = now.battery_setpoint_age_s >= SETTLED_S
-    if allowed(last_kw) == last_kw:
-        eager = settled or (now.pv_curtailed and kw < last_kw)  # each step may uncover more sun
-        return kw if abs(kw - last_kw) >= deadband_kw * (1 if eager else LARGE) else last_kw
     if abs(kw - last_kw) < OVERSHOOT * deadband_kw:
         kw = allowed(last_kw + math.copysign(OVERSHOOT * deadband_kw, allowed(last_kw) - last_kw))
     # Caught between two limits, it has all but done what it can.

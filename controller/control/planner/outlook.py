@@ -54,8 +54,7 @@ def look_ahead(site: Site, forecaster: Forecaster, request: Request) -> Outlook:
         )
 
     latest_kw = {name: _latest_kw(group) for name, group in now.groups.items()}
-    for name, kw in now.snapshot.customers_kw.items():
-        latest_kw[name] = kw if now.previous.customers_kw.get(name) is None else None
+    latest_kw |= {c.name: now.customer_demand_kw(c.name, bool(c.limiter)) for c in site.customers}
     demand = {
         c.name: predict(load_series(c.name), "load", c.typical_kw, latest_kw[c.name])
         for c in site.groups + site.customers

@@ -66,10 +66,12 @@ def _decision(scene: Scene, group: SiteGroup) -> str:
     if (forced := now.overrides.groups_on.get(name)) and forced.value == on:
         return f"is {_word(on)} until {scene.clock(forced.until)} because an operator asked for it"
     planned = {g.name: g for g in ahead.planned.problem.groups if not g.locked} if ahead else {}
-    if not (ahead and name in planned):
+    if not (ahead and name in planned and now.islanded and ahead.planned.has_supply):
         return _by_rules(scene, on)
     shed = ahead.planned.plan.groups[name].shed
     if shed[ahead.t] == on:
+        if on and now.island.riding_through:
+            return "is on while the grid may be back at any moment"
         return f"is {_word(on)}, and waits to be switched {_word(not on)}"
     change = ahead.first(lambda step: shed[step] == on)
     if on:
@@ -105,8 +107,6 @@ def _by_rules(scene: Scene, on: bool) -> str:
 def _kept_on(scene: Scene, ahead: Ahead, shed_at: int | None) -> str:
     if shed_at is not None:
         return f"is on {scene.until(ahead, shed_at)}, when the plan sheds it"
-    if not scene.now.islanded:
-        return "is on, since nothing calls for shedding"
     carried = f"is on {scene.until(ahead, None)}"
     if battery := ahead.planned.plan.battery:
         return f"{carried}, which still leaves {kwh(battery.energy_kwh[-1])} in the battery"

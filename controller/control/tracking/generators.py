@@ -7,6 +7,9 @@ from controller.control.snapshot import GeneratorReading
 from controller.control.tracking.ages import Ages
 from controller.site.assets import SiteGenerator
 
+RETRY_S = 300
+"""A panel locks out after a failed start until the request ends, and its starter needs a rest."""
+
 
 def follow_generator(
     generator: SiteGenerator,
@@ -22,9 +25,11 @@ def follow_generator(
         on = running if reading else bool(ages.last(key))
     hindrance = reading and _hindrance(generator, reading)
     idle_s = ages.held(f"{key}/idle", bool(reading and on and not running and not hindrance))
-    # Only a start shows that a failed one is mended, so the failure outlasts outage and restart.
-    failed = idle_s >= generator.start_s or (bool(ages.last(f"{key}/failed")) and not running)
+    # A failure outlasts outage and restart, until the engine runs or somebody has seen to it.
+    failed = bool(ages.last(f"{key}/failed")) and not (running or hindrance)
+    failed |= idle_s >= generator.start_s
     ages.of(f"{key}/failed", failed)
+    age_s = ages.of(key, on)
     share = generator.high_share
     high = share is not None and power_kw > share * generator.max_kw
     return GeneratorState(
@@ -32,10 +37,10 @@ def follow_generator(
         on=on,
         running=running,
         power_kw=power_kw,
-        age_s=ages.of(key, on),
+        age_s=age_s,
         high_s=ages.held(f"{key}/high", high),
         trouble=hindrance or ("did not start" if failed else None),
-        worth_asking=failed and not hindrance,
+        retry=(idle_s < generator.start_s if on else age_s >= RETRY_S) if failed else None,
     )
 
 

@@ -44,7 +44,8 @@ class IslandTracker:
         self._lit_age_s = 0 if self.darkness.stopped else self._lit_age_s + tick.seconds
         self.lesson = self.lesson.aged(tick.seconds)
         most_kw, _ = self.lesson.limits_kw
-        self._overloaded = self.strain.update(snapshot, self._off_grid, most_kw, tick.seconds)
+        carries = self._off_grid and not self.darkness.stopped
+        self._overloaded = self.strain.update(snapshot, carries, most_kw, tick.seconds)
 
     def learn(self, snapshot: Snapshot, demand: Demand) -> None:
         """After the groups are followed."""
@@ -97,6 +98,8 @@ class IslandTracker:
     def _is_past_help(self, state: Situation, tick: Tick) -> bool:
         """A source that outlives its short-time rating is worth helping after all."""
         site, over_s = self._site, self.strain.over_s
+        if self.darkness.stopped and self.darkness.dark_s is None and self._carried:
+            return True  # it has tripped, and the readings are of a load that is gone
         if over_s is None or over_s > site.outage.overload_s + tick.settle_s:
             return False
         groups = [state.groups[g.name] for g in site.groups if g.relay and not g.critical]

@@ -87,13 +87,13 @@ class Strain:
         self._severe: object = None
         self._since_shed_s = LONG_AGO_S
 
-    def update(self, snapshot: Snapshot, off_grid: bool, most_kw: float, seconds: float) -> bool:
+    def update(self, snapshot: Snapshot, carries: bool, most_kw: float, seconds: float) -> bool:
         """Whether an overload has lasted. `most_kw` is what trips have taught."""
         outage, kw = self._site.outage, output_kw(self._site, snapshot)
         limit_kw = min(rating_kw(self._site, snapshot), most_kw)
         self._since_shed_s += seconds
         outdated = self._since_shed_s < snapshot.source_age_s + RENEWED_IN_S
-        if outdated or not off_grid or kw is None or kw <= OVER_LIMIT * limit_kw:
+        if outdated or not carries or kw is None or kw <= OVER_LIMIT * limit_kw:
             self.over_s = self._severe = None
             return False
         self.over_s = snapshot.source_age_s if self.over_s is None else self.over_s + seconds

@@ -45,6 +45,11 @@ class Steady:
         """The next sample is of another sum."""
         self._samples = []
 
+    def hold(self) -> None:
+        """A sample is missing. The next ones have to outlast the value all the same."""
+        if self._samples:
+            self.set(self.value)
+
     def set(self, value: float) -> None:
         """A value that needs no proof, and that later samples have to outlast."""
         self.value, self._samples = value, [(value, 0)]

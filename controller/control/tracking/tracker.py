@@ -193,6 +193,7 @@ class Tracker:
         self._shed_in_outage.add(name)
         cars_lag = any(
             max(charger.drawn_amps) > setpoints.chargers_amps.get(charger_name, 0) + DRAWING_AMPS
+            or (charger.car and not charger.reachable)
             for charger_name, charger in now.chargers.items()
         )
         if now.island.dark or cars_lag:
