@@ -12,7 +12,7 @@ from controller.control.clock import Clock, SystemClock
 from controller.control.commands import Command
 from controller.control.cycle import Cycle
 from controller.control.planner.process import SOLVER, PlannerProcess
-from controller.control.report import Observer, Report, Saved
+from controller.control.report import CYCLE_S, Observer, Report, Saved
 from controller.control.sensing import grid_point
 from controller.control.shield import Shield
 from controller.pacing import periods_s, supply_returned
@@ -25,7 +25,6 @@ from controller.telemetry.link import Telemetry
 from controller.web.server import StatusPage
 from hw.fleet import Fleet
 
-CYCLE_S = 1.0
 FIRST_RETRIES_S = 3.0
 """The first cycle waits this long for every device, then only for those that have not failed."""
 FIRST_SWEEP_S = 10.0
@@ -106,10 +105,10 @@ class Service:
         """Cycles until `stop` is called or a report meets the condition."""
         while not self._stopping:
             # Counted from now and not from the last deadline, so that a stall causes no burst.
-            deadline = self._clock.monotonic() + CYCLE_S
+            began = self._clock.monotonic()
             self._wake.clear()
-            done = until(self._turn())
-            self._clock.wait_until(deadline, self._wake)
+            done = until(report := self._turn())
+            self._clock.wait_until(began + report.next_cycle_s, self._wake)
             if done:
                 return
 

@@ -34,7 +34,7 @@ def wished(
         wish = _switched_as_planned(planned, t, wish)
     elif patient and now.islanded:
         wish = _unswitched(now, wish)
-    if now.island.riding_through or now.island.dark:
+    if now.island.riding_through or now.island.dark or now.island.past_help:
         # Whoever were shed now would save next to nothing, and sit out a minimum time.
         kept = {name: True for name, group in now.groups.items() if group.on}
         wish = replace(wish, groups_on={**wish.groups_on, **kept})

@@ -20,6 +20,8 @@ from controller.control.tracking.tracker import Tracked
 from hw.readings import DeviceState
 from userinput import Schema
 
+CYCLE_S = 1.0
+
 
 class Memory(Schema):
     """The cycle's own state, small enough to store at every event."""
@@ -63,6 +65,11 @@ class Report:
     record: Record | None = None
     interruptions: tuple[Interruption, ...] = ()
     memory: Memory | None = None
+
+    @property
+    def next_cycle_s(self) -> float:
+        """An inverter bears a heavy overload for seconds, so none may be lost between readings."""
+        return CYCLE_S / 4 if self.now.island.strained else CYCLE_S
 
 
 class Observer(Protocol):

@@ -1,7 +1,7 @@
 """Device readings to a Snapshot."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from controller.control.sky import pv_may_sleep
@@ -37,7 +37,7 @@ def sense(
     site: Site, devices: Mapping[str, DeviceState], at: datetime, monotonic: float
 ) -> Snapshot:
     read = _Reader(site, devices, monotonic)
-    grid_kw = read(site.grid.meter, "grid_kw", "power_kw")
+    grid_kw = read.flow(site.grid.meter, "grid_kw", "power_kw")
     pv_kw = read.pv_kw(at)
     groups = {group.name: read.group(group) for group in site.groups}
     soc_pct = read(site.battery.device, "soc_pct") if site.battery else 0
@@ -55,7 +55,7 @@ def sense(
         groups=groups,
         chargers={charger.name: read.charger(charger) for charger in site.chargers},
         generators={g.name: read.generator(g.device) for g in site.generators},
-        customers_kw={c.name: read(c.meter, "power_kw") for c in site.customers},
+        customers_kw={c.name: read.flow(c.meter, "power_kw") for c in site.customers},
         lag_s=max(read.ages_s.values(), default=0),
         source_age_s=max((read.ages_s.get(device, 0) for device in sources), default=0),
         meter_has_voltage=bool(read.has_voltage(site.grid.meter, site.grid.phases)),
@@ -79,22 +79,28 @@ class _Reader:
         self._monotonic = monotonic
         self._most = _most_possible(site)
         self.ages_s: dict[str, float] = {}
-        """By device, of the oldest power or current that has been used."""
+        """By device, of the oldest flow that has been read."""
 
     def __call__(self, device: str | None, *points: str) -> float | None:
         """The first of the points that is fresh and possible."""
+        return self._first(device, points)[0]
+
+    def flow(self, device: str | None, *points: str) -> float | None:
+        """The same for a term of the site's sums, which are only as fresh as their oldest."""
+        value, age_s = self._first(device, points)
+        # A device that is known to be away holds no sum up.
+        if device and value is not None and self._devices[device].online:
+            self.ages_s[device] = max(age_s, self.ages_s.get(device, 0))
+        return value
+
+    def _first(self, device: str | None, points: Sequence[str]) -> tuple[float | None, float]:
         if state := self._devices.get(device or ""):
             for point in points:
                 value = state.value(point, self._monotonic, MAX_AGE_S)
-                unit = point.rpartition("_")[2]
-                if value is None or abs(value) > self._most.get(unit, math.inf):
-                    continue
-                # A device that is known to be away holds nobody's sum up.
-                if device and state.online and unit in self._most and point != "limit_a":
-                    age_s = self._monotonic - state.readings[point].at
-                    self.ages_s[device] = max(age_s, self.ages_s.get(device, 0))
-                return value
-        return None
+                most = self._most.get(point.rpartition("_")[2], math.inf)
+                if value is not None and abs(value) <= most:
+                    return value, self._monotonic - state.readings[point].at
+        return None, 0
 
     def grid_present(self, grid_kw: float | None) -> bool | None:
         grid, sensor, point = self._site.grid, self._site.grid_sensor, grid_point(self._site)
@@ -113,17 +119,17 @@ class _Reader:
         amps = [0.0, 0.0, 0.0]
         for n in range(grid.phases):
             # A meter that lacks the phases is taken to be evenly loaded.
-            kw = self(grid.meter, f"l{n + 1}_kw")
+            kw = self.flow(grid.meter, f"l{n + 1}_kw")
             kw = grid_kw / grid.phases if kw is None else kw
             # The current includes reactive load, which power misses, but has no sign.
-            measured = self(grid.meter, f"l{n + 1}_a")
+            measured = self.flow(grid.meter, f"l{n + 1}_a")
             amps[n] = abs(measured) if measured and kw > 0 else kw * 1000 / grid.volts
         return amps[0], amps[1], amps[2]
 
     def pv_kw(self, at: datetime) -> float | None:
         if self._site.pv is None:
             return 0
-        if (kw := self(self._site.pv.device, "pv_kw", "power_kw")) is None:
+        if (kw := self.flow(self._site.pv.device, "pv_kw", "power_kw")) is None:
             return 0 if pv_may_sleep(self._site, at) else None
         return max(kw, 0)
 
@@ -132,15 +138,15 @@ class _Reader:
             return 0
         device = self._site.battery.device
         if "battery_kw" in self._site.profile_of(device).readable:
-            return self(device, "battery_kw")
+            return self.flow(device, "battery_kw")
         # Some hybrids give only their AC output; the battery makes up the difference to PV.
-        output_kw = self(device, "power_kw")
+        output_kw = self.flow(device, "power_kw")
         if output_kw is None or pv_kw is None:
             return None
         return battery_kw_for(self._site, pv_kw, output_kw)
 
     def group(self, group: SiteGroup) -> GroupReading:
-        power_kw = self(group.meter, "power_kw", "load_kw")
+        power_kw = self.flow(group.meter, "power_kw", "load_kw")
         return GroupReading(
             closed=self._closed(group),
             power_kw=None if power_kw is None else max(power_kw, 0),
@@ -155,9 +161,9 @@ class _Reader:
         limit_amps = self(device, "limit_a")
         # A charger without metering is taken to draw all that it offers, on every phase.
         assumed = (limit_amps or 0) if self(device, "charging") else 0
-        measured = [self(device, f"l{n}_a") if n <= charger.phases else 0 for n in (1, 2, 3)]
+        measured = [self.flow(device, f"l{n}_a") if n <= charger.phases else 0 for n in (1, 2, 3)]
         l1, l2, l3 = (assumed if amps is None else amps for amps in measured)
-        power_kw = self(device, "power_kw")
+        power_kw = self.flow(device, "power_kw")
         metered = power_kw is not None or None not in measured
         if power_kw is None:
             power_kw = (l1 + l2 + l3) * charger.volts / 1000
@@ -174,7 +180,7 @@ class _Reader:
     def generator(self, device: str) -> GeneratorReading | None:
         if (running := self(device, "running")) is None:
             return None
-        power_kw = self(device, "power_kw")
+        power_kw = self.flow(device, "power_kw")
         return GeneratorReading(
             running=bool(running),
             power_kw=power_kw or 0,

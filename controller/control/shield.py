@@ -29,10 +29,9 @@ class Shield:
             self._faults.pop((part, task), None)
 
     def attempt(self, part: str, task: str, call: Callable[[], T], otherwise: T) -> T:
-        result = otherwise
         with self(part, task):
-            result = call()
-        return result
+            return call()
+        return otherwise
 
     @property
     def alarms(self) -> dict[str, str]:

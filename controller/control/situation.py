@@ -117,8 +117,10 @@ class Island:
     """It carries the site again, and has yet to prove itself steady."""
     dark_s: float | None = None
     """For how long nothing has formed the grid."""
+    strained: bool = False
+    """The source's own readings have just begun to show an overload."""
     overloaded: bool = False
-    """The source's own readings show an overload that has lasted."""
+    """They show one that has lasted."""
     past_help: bool = False
     """The source has just tripped, or would with every group shed: shedding helps nobody."""
     most_kw: float = math.inf

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from controller.control.commands import Command
 from controller.control.cycle import Cycle
 from controller.control.planner.request import Attempt, Planner, Request
-from controller.control.report import Observer, Report, Saved
+from controller.control.report import CYCLE_S, Observer, Report, Saved
 from controller.simulation.direct_devices import DirectDevices
 from controller.simulation.plant import Flows, Plant
 from controller.simulation.virtual_clock import VirtualClock
@@ -62,5 +62,8 @@ class DirectRig:
             for observer in self._observers:
                 observer.publish(report)
             done = until(report)
-            self.on_flows(self.devices.advance(self.tick_s), self.tick_s)
-            self.clock.advance(self.tick_s)
+            # Only a line that takes time can have news within a second.
+            paced = self.tick_s == CYCLE_S and self.plant.realism.reply_s
+            seconds = report.next_cycle_s if paced else self.tick_s
+            self.on_flows(self.devices.advance(seconds), seconds)
+            self.clock.advance(seconds)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 
 from controller.control.sensing import grid_point
+from controller.pacing import periods_s
 from controller.simulation.instruments import Points, measure
 from controller.simulation.line import Line
 from controller.simulation.plant import Flows, Plant, commands_at_boot, resting_commands
@@ -29,8 +30,9 @@ class DirectDevices:
         """Those that have lost their commands, of which only a reading can tell the master."""
         self._measured: dict[str, Points] | None = None
         self._silent = plant.silent
+        urgent = site.grid_sensor, grid_point(site)
         self._lines = [
-            Line(site, bus, plant.realism, (site.grid_sensor, grid_point(site)), self)
+            Line(site, bus, plant.realism, urgent, periods_s(site, islanded=True), self)
             for bus in site.buses
             if plant.realism.reply_s
         ]

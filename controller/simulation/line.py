@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from controller.pacing import periods_s
 from controller.simulation.realism import Realism
 from controller.site.site import Site
 from hw.blocks import TRIES, Block, group
@@ -71,16 +70,21 @@ class Line:
     """Relay writes go first, then the urgent point, other writes, and the most overdue reading."""
 
     def __init__(
-        self, site: Site, bus: BusSettings, realism: Realism, urgent: tuple[str, str], ends: Ends
+        self,
+        site: Site,
+        bus: BusSettings,
+        realism: Realism,
+        urgent: tuple[str, str],
+        periods: Mapping[str, Mapping[str, float]],
+        ends: Ends,
     ) -> None:
-        """`urgent` is the device and the point that tell of grid loss."""
+        """`urgent` is the device and the point that tell of grid loss; `periods` are by point."""
         self._ends = ends
         self._dice, self._reply_s = realism.dice(f"bus/{bus.name}"), realism.reply_s or (0, 0)
         self._byte_s = 0 if bus.kind == "tcp" else bus.character_s
         profiles = {d.name: site.profile_of(d.name) for d in site.devices if d.bus == bus.name}
         self._relay_boards = [name for name, p in profiles.items() if p.role == "relays"]
         self._others = [n for n, p in profiles.items() if p.commands and p.role != "relays"]
-        periods = periods_s(site, islanded=True)
         self._polls = [poll for n, p in profiles.items() for poll in _polls(n, p, periods[n])]
         self._urgent = [_Poll(urgent[0], frozenset(urgent[1:]), 2, URGENT_PERIOD_S)]
         self._urgent *= urgent[0] in profiles

@@ -39,9 +39,9 @@ def test_readings_have_their_own_ages_and_grid_loss_is_read_ahead_of_them():
         yard.wait(1)
         ages_s.append(yard.age_s("main meter", "power_kw"))
         urgent_s.append(yard.age_s("inverter", "grid_present"))
-    # Some 16 requests of 0.11 s make a round, and the urgent one takes a quarter of the line.
-    assert 2 < max(ages_s) < 3.2
-    assert max(urgent_s) < 0.25 + 0.2 + 2 * 0.125  # a request in the way, and its own twice
+    # The line is full, so the meter is not read each 0.9 s, but nor does it wait a whole round.
+    assert 0.9 < max(ages_s) < 2
+    assert max(urgent_s) < 0.5 + 0.2 + 2 * 0.125  # a request in the way, and its own twice
     assert len({yard.age_s(f"charger {n}", "plugged") for n in (1, 2, 3)}) == 3
 
 

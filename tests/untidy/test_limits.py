@@ -42,6 +42,6 @@ def test_at_the_fuse_noise_causes_few_writes_and_no_tiny_one(profile, key):
     desk.setpoints.clear()
     amps = desk.watch(600, lambda flows: flows.grid_amps[0])
     written_kw = changes([round(getattr(setpoints, key), 3) for setpoints in desk.setpoints])
-    assert len(written_kw) * 6 <= 200  # an hour
+    assert len(written_kw) * 6 <= 360  # an hour: one in ten cycles
     assert all(abs(a - b) >= 0.02 * 5 for a, b in itertools.pairwise(written_kw))
     assert 22 < sum(amps) / len(amps) < 25

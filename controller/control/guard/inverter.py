@@ -16,11 +16,11 @@ DEADBAND = 0.02
 """A change below this share of the rating is not worth a write: some inverters store each."""
 OVERSHOOT = 2.5
 """In dead bands. A setpoint that a limit pushes moves this far, or each flicker were a write."""
-SETTLED_S = 90
-"""Until a setpoint is this old, a change that no limit calls for must be large to be written."""
-LARGE = 0.1
-LARGE_AT_A_LIMIT = 0.4
-"""As shares of the rating. Noise on one phase is threefold in a battery that feeds all alike."""
+LARGE, SETTLED_S = 0.1, 90
+"""A change that no limit calls for must be this share of the rating to follow the last at once.
+The least that is written then falls to the dead band over this time."""
+LARGE_AT_A_LIMIT, SETTLED_AT_A_LIMIT_S = 0.4, 300
+"""Noise on one phase is threefold in a battery that feeds all alike, and would push it back."""
 LEAST_GENERATOR_LOAD = 0.05
 """As a share of its rating: PV that drives a generator backwards trips it."""
 RELEASE_AFTER_S = 30
@@ -52,6 +52,8 @@ def steer_battery(
         return min(max(min(kw, grid_most_kw), grid_least_kw, own_least_kw), own_most_kw)
 
     wished_kw = self_consumption_kw if wish.battery_kw is None else wish.battery_kw
+    if wish.battery_kw is None and now.pv_curtailed and own_least_kw >= 0:
+        wished_kw = 0  # PV only seems to fall short, and a forced discharge would displace it
     kw, last_kw = allowed(wished_kw), now.previous.battery_kw
     if site.steers_by_grid and now.previous.grid_kw is not None:
         last_kw = battery_kw_for(site, pv_kw, load_kw - now.previous.grid_kw)
@@ -81,8 +83,8 @@ def _worthwhile(now: Situation, lower: bool, at_a_limit: bool) -> float:
     """The least change, as a share of the rating, that is written though no limit calls for it."""
     if lower and now.pv_curtailed:
         return DEADBAND  # each step may uncover more sun
-    fresh = max(1 - now.battery_setpoint_age_s / SETTLED_S, 0)
-    return max(DEADBAND, fresh * (LARGE_AT_A_LIMIT if at_a_limit else LARGE))
+    large, within_s = (LARGE_AT_A_LIMIT, SETTLED_AT_A_LIMIT_S) if at_a_limit else (LARGE, SETTLED_S)
+    return max(DEADBAND, large * (1 - now.battery_setpoint_age_s / within_s))
 
 
 def _pushed_kw(
@@ -137,7 +139,9 @@ def _own_range_kw(
     site: Site, battery: SiteBattery, now: Situation, energy_kwh: float
 ) -> tuple[float, float]:
     least_kw, most_kw = inverter_range_kw(site, now.snapshot.pv_kw or 0)
-    charge_kw = battery.max_charge_kw if energy_kwh < battery.max_kwh else 0
+    # At its whole capacity its own management stops it, so it needs no holding.
+    may_charge = energy_kwh < battery.max_kwh or battery.max_kwh >= battery.capacity_kwh
+    charge_kw = battery.max_charge_kw if may_charge else 0
     return max(least_kw, -charge_kw), min(most_kw, discharge_kw(site, now, battery.min_kwh))
 
 

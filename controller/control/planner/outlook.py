@@ -82,7 +82,7 @@ def _latest_kw(group: GroupState) -> float | None:
     """A group that is shed or dark is planned at the demand that the guard will ask room for."""
     if not (group.on and group.closed) or group.supplied is False:
         return group.demand_kw
-    return group.measured_kw if group.usual_kw is None else group.usual_kw
+    return None if group.measured_kw is None else group.usual_kw
 
 
 def _centred(forecast: Forecast, mean_kw: Floats) -> Forecast:

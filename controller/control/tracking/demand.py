@@ -74,7 +74,7 @@ class Demand:
         """Returns the demands that are really seen."""
         seen_kw = {n: s.meter_kw for n, s in switches.items() if s.meter_kw is not None}
         if total is None:
-            self._rest.hold()
+            self._rest.hold(self._sum_kw(self._unseen) + self._exact_other_kw)
         else:
             self._follow_rest(switches, total, tick)
         if total and total.exact and self._unseen <= self._typical_kw.keys():

@@ -8,11 +8,12 @@ from controller.control.tracking.ages import Ages
 from controller.control.tracking.demand import Demand
 from controller.control.tracking.grid import GridTracker
 from controller.control.tracking.phases import even_shares
-from controller.control.tracking.source import Darkness, Strain, output_kw, rating_kw
+from controller.control.tracking.source import RENEWED_IN_S, Darkness, Strain, output_kw, rating_kw
 from controller.control.tracking.steady import Tick
 from controller.control.tracking.trips import Lesson
 from controller.site.site import Site
 
+WATCHED_S = 10
 RESTARTS_IN_S = 180
 """A source that seems stopped for longer, and does not say so, may only be idle."""
 
@@ -69,6 +70,7 @@ class IslandTracker:
             riding_through=grid.rides_through(snapshot),
             grid_is_back=grid.islanded and not self._off_grid,
             dark_s=self.darkness.dark_s,
+            strained=self.strain.over_s is not None and self.strain.over_s < WATCHED_S,
             overloaded=self._overloaded,
             past_help=self._is_past_help(state, tick),
             most_kw=most_kw,
@@ -83,7 +85,11 @@ class IslandTracker:
             return state
         # A car's meter and the source's show its going at different moments.
         following = any(charger.car and charger.following for charger in state.chargers.values())
-        unmetered_kw = 0 if following else self._load_kw(state) - state.load_kw
+        # While there is time, the meters get to show whose load it is.
+        metering = (
+            not self.strain.severe and (self.strain.over_s or 0) < snapshot.lag_s + RENEWED_IN_S
+        )
+        unmetered_kw = 0 if following or metering else self._load_kw(state) - state.load_kw
         other_kw = state.other_kw + unmetered_kw
         return replace(state, other_kw=other_kw, pv_hidden_kw=0, pv_dip_kw=0, customers_surge_kw=0)
 

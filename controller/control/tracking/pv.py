@@ -17,6 +17,7 @@ TAPERS_FROM = 0.9
 """Above this share of its capacity, a battery may take much less than its rating."""
 BRIGHTEST = 1.25
 """Times the clear sky of a typical array: another tilt, or cold panels, give more."""
+RAMPS_IN_S = 10
 SKY_CLEARS_IN_S = 900
 """What was last seen of the sun gives way to hope over about this long, so load tries again."""
 
@@ -43,8 +44,10 @@ class PvTracker:
         curtailed = self._is_curtailed(snapshot, previous, islanded)
         # New load takes PV off its limit for a moment, before the sun has shown what it has.
         free_s = self._ages.held("pv/free", not curtailed)
-        afresh = self._free or islanded != self._islanded
-        self._free, self._islanded = not curtailed and (afresh or not tick.within(free_s)), islanded
+        shown = (
+            self._free or islanded != self._islanded or not tick.at_least(RAMPS_IN_S).within(free_s)
+        )
+        self._free, self._islanded = shown and not curtailed, islanded
         share, pv_kw = clear_share(self._site, snapshot.at), snapshot.pv_kw
         brightest_kw = self._pv.peak_kw * min(BRIGHTEST * share, 1)
         hidden_kw = 0.0

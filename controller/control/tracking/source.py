@@ -84,7 +84,9 @@ class Strain:
         self._site = site
         self.over_s: float | None = None
         """Since the first reading of this overload."""
-        self._severe: object = None
+        self.severe = False
+        """It is beyond the short-time rating."""
+        self._sample: object = None
         self._since_shed_s = LONG_AGO_S
 
     def update(self, snapshot: Snapshot, carries: bool, most_kw: float, seconds: float) -> bool:
@@ -94,15 +96,15 @@ class Strain:
         self._since_shed_s += seconds
         outdated = self._since_shed_s < snapshot.source_age_s + RENEWED_IN_S
         if outdated or not carries or kw is None or kw <= OVER_LIMIT * limit_kw:
-            self.over_s = self._severe = None
+            self.over_s = self._sample = None
             return False
         self.over_s = snapshot.source_age_s if self.over_s is None else self.over_s + seconds
         seen_s = self.over_s - snapshot.source_age_s
         # Beyond its short-time rating there is no time to wait, but one held sample proves nothing.
-        severe = kw > outage.overload_ratio * limit_kw
+        self.severe = kw > outage.overload_ratio * limit_kw
         sample = snapshot.battery_kw, snapshot.generators
-        before, self._severe = self._severe, sample if severe else None
-        return seen_s >= outage.overload_s / 2 or (severe and before not in (None, sample))
+        before, self._sample = self._sample, sample
+        return seen_s >= outage.overload_s / 2 or (self.severe and before not in (None, sample))
 
     def relieved(self) -> None:
         """Load has been shed, which only later readings can show."""

@@ -45,10 +45,10 @@ class Steady:
         """The next sample is of another sum."""
         self._samples = []
 
-    def hold(self) -> None:
-        """A sample is missing. The next ones have to outlast the value all the same."""
+    def hold(self, value: float) -> None:
+        """A guess in place of a missing sample, unless there has been none to guess from."""
         if self._samples:
-            self.set(self.value)
+            self.set(value)
 
     def set(self, value: float) -> None:
         """A value that needs no proof, and that later samples have to outlast."""
