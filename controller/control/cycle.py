@@ -35,7 +35,7 @@ JUMP = timedelta(seconds=5)
 SAVE_EVERY_S = 60
 """While a car or an interruption is being counted, a crash loses at most this much of it."""
 FIRST_READINGS_S = 5
-"""Devices get this long after the start before their silence is an alarm."""
+"""Devices get this long after the start before a missing reading is an alarm."""
 
 log = logging.getLogger(__name__)
 

@@ -167,6 +167,8 @@ class Situation:
     """What curtailed PV may have on top of the measured power: a guess, until load tries it."""
     pv_dip_kw: float = 0
     """What PV has lost too lately to be sure of it."""
+    surplus_kw: float = 0
+    """What would be exported if no car charged, without noise or a passing cloud."""
     customers_surge_kw: float = 0
     """As a group's, of the customers that have no limiter."""
     island: Island = Island()

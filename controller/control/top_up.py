@@ -2,7 +2,6 @@
 
 from controller.control.situation import Situation
 from controller.site.assets import SiteCharger
-from controller.site.power import supply_kw
 from controller.site.site import Site
 
 STARTS_ABOVE_AMPS = 2.0
@@ -17,12 +16,12 @@ def top_up_amps(site: Site, now: Situation) -> dict[str, float]:
     amps = dict.fromkeys((charger.name for charger in chargers), 0.0)
     if not chargers or now.islanded or now.blind:
         return amps
-    states, snapshot = now.chargers, now.snapshot
+    states = now.chargers
     kw_per_amp = {
         c.name: c.volts * car.phases / 1000 for c in chargers if (car := states[c.name].car)
     }
-    spare_kw = supply_kw(site, snapshot.pv_kw or 0, min(snapshot.battery_kw or 0, 0))
-    spare_kw += sum(states[name].power_kw for name in amps) + now.generated_kw - now.load_kw
+    others = (state for name, state in states.items() if name not in amps)
+    spare_kw = now.surplus_kw - sum(state.power_kw for state in others)
     hidden_kw = now.pv_hidden_kw
 
     def give(name: str, more_amps: float) -> None:

@@ -84,9 +84,14 @@ class Switching:
         return next(filter(None, objections), None)
 
     def _remember_overload(self, flows, seconds):
-        """With nothing else left to turn down, a load within the noise of its limit counts too."""
-        yields = flows.battery_kw < -0.1 or any(flows.cars_kw.values())
-        if over := over_import(self._plant.site.grid, flows, tolerances=1 if yields else -1):
+        """With nothing else on it to turn down, a phase in the noise of its limit counts too."""
+        site = self._plant.site
+        yielding = {IN_ALL, 0, 1, 2} if flows.battery_kw < -0.1 else set()
+        for charger in site.chargers:
+            if flows.cars_kw.get(charger.name):
+                yielding |= {IN_ALL, *charger.site_phases(flows.cars[charger.name].phases)}
+        near = over_import(site.grid, flows, tolerances=-1) - yielding
+        if over := over_import(site.grid, flows) | near:
             self._overloads.append((self._now_s, seconds, over))
         while self._overloads and self._overloads[0][0] < self._now_s - IMPORT_S:
             self._overloads.popleft()

@@ -1,8 +1,9 @@
 """What the battery and PV may do."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
+from controller.control.guard.deadband import DEADBAND, BatteryRange, worth_writing
 from controller.control.guard.headroom import connection, present_load
 from controller.control.guard.load import Load, balanced
 from controller.control.reserve import discharge_kw, reserve_kwh
@@ -12,15 +13,6 @@ from controller.site.assets import SiteBattery, SitePv
 from controller.site.power import battery_kw_for, inverter_range_kw, most_supply_kw, supply_kw
 from controller.site.site import Site
 
-DEADBAND = 0.02
-"""A change below this share of the rating is not worth a write: some inverters store each."""
-OVERSHOOT = 2.5
-"""In dead bands. A setpoint that a limit pushes moves this far, or each flicker were a write."""
-LARGE, SETTLED_S = 0.1, 90
-"""A change that no limit calls for must be this share of the rating to follow the last at once.
-The least that is written then falls to the dead band over this time."""
-LARGE_AT_A_LIMIT, SETTLED_AT_A_LIMIT_S = 0.4, 300
-"""Noise on one phase is threefold in a battery that feeds all alike, and would push it back."""
 LEAST_GENERATOR_LOAD = 0.05
 """As a share of its rating: PV that drives a generator backwards trips it."""
 RELEASE_AFTER_S = 30
@@ -44,63 +36,35 @@ def steer_battery(
         spent = energy_kwh <= reserve_kwh(site, now) and self_consumption_kw > 0
         return (0, None) if spent else (None, None)
 
-    own_least_kw, own_most_kw = _own_range_kw(site, battery, now, energy_kwh)
-    grid_least_kw, grid_most_kw = _grid_range_kw(site, battery, now, added)
-
-    def allowed(kw: float) -> float:
-        """The battery's own limits go before the import's, and that before the export's."""
-        return min(max(min(kw, grid_most_kw), grid_least_kw, own_least_kw), own_most_kw)
-
-    wished_kw = self_consumption_kw if wish.battery_kw is None else wish.battery_kw
-    if wish.battery_kw is None and now.pv_curtailed and own_least_kw >= 0:
-        wished_kw = 0  # PV only seems to fall short, and a forced discharge would displace it
-    kw, last_kw = allowed(wished_kw), now.previous.battery_kw
+    limits = BatteryRange(
+        max(battery.max_charge_kw, battery.max_discharge_kw),
+        *_own_range_kw(site, battery, now, energy_kwh),
+        *_grid_range_kw(site, battery, now, added),
+    )
+    full, empty = limits.own_least_kw >= 0, not limits.own_most_kw
+    wished_kw = wish.battery_kw
+    if wished_kw is None:
+        # Curtailed PV only seems to fall short, and a forced discharge would displace it.
+        wished_kw = 0 if full and now.pv_curtailed else self_consumption_kw
+    kw, last_kw = limits.allowed(wished_kw), now.previous.battery_kw
     if site.steers_by_grid and now.previous.grid_kw is not None:
         last_kw = battery_kw_for(site, pv_kw, load_kw - now.previous.grid_kw)
-    rating_kw = max(battery.max_charge_kw, battery.max_discharge_kw)
-    deadband_kw = DEADBAND * rating_kw
+    deadband_kw = DEADBAND * limits.rating_kw
     if abs(kw - wished_kw) > deadband_kw:
-        own = kw in (own_least_kw, own_most_kw)
+        own = kw in (limits.own_least_kw, limits.own_most_kw)
         why["battery"] = "it is at a limit" if own else "the grid is at a limit"
     # The inverter's own regulation is faster than ours, and needs no writes. But it knows nothing
     # of the band, so at an end of that it must be clearly heading back inside.
-    heading_out = (own_least_kw >= 0 and kw < deadband_kw) or (
-        not own_most_kw and -kw < deadband_kw
-    )
+    clearly_kw = 0 if last_kw is None else deadband_kw
+    heading_out = (full and kw <= clearly_kw) or (empty and -kw <= clearly_kw)
     if math.isclose(kw, self_consumption_kw, abs_tol=0.01) and not heading_out:
         if last_kw is None or now.battery_age_s >= RELEASE_AFTER_S:
             return None, None
-    if kw and last_kw is not None:
-        if allowed(last_kw) != last_kw:
-            harmless = own_least_kw <= last_kw <= own_most_kw
-            kw = _pushed_kw(now, kw, last_kw, allowed, deadband_kw, harmless)
-        elif abs(kw - last_kw) < _worthwhile(now, kw < last_kw, kw != wished_kw) * rating_kw:
-            kw = last_kw
+    if heading_out and abs(kw) < deadband_kw:
+        kw = limits.allowed(0)
+    elif kw and last_kw is not None:
+        kw = worth_writing(now, limits, wished_kw, last_kw)
     return kw, load_kw - supply_kw(site, pv_kw, kw)
-
-
-def _worthwhile(now: Situation, lower: bool, at_a_limit: bool) -> float:
-    """The least change, as a share of the rating, that is written though no limit calls for it."""
-    if lower and now.pv_curtailed:
-        return DEADBAND  # each step may uncover more sun
-    large, within_s = (LARGE_AT_A_LIMIT, SETTLED_AT_A_LIMIT_S) if at_a_limit else (LARGE, SETTLED_S)
-    return max(DEADBAND, large * (1 - now.battery_setpoint_age_s / within_s))
-
-
-def _pushed_kw(
-    now: Situation,
-    kw: float,
-    last_kw: float,
-    allowed: Callable[[float], float],
-    deadband_kw: float,
-    harmless: bool,
-) -> float:
-    """`harmless` says that the last setpoint is within the battery's own limits."""
-    settled = now.battery_setpoint_age_s >= SETTLED_S
-    if abs(kw - last_kw) < OVERSHOOT * deadband_kw:
-        kw = allowed(last_kw + math.copysign(OVERSHOOT * deadband_kw, allowed(last_kw) - last_kw))
-    # Caught between two limits, it has all but done what it can.
-    return last_kw if harmless and not settled and abs(kw - last_kw) < deadband_kw else kw
 
 
 def limit_pv(

@@ -1,6 +1,7 @@
 """The planner's own process. It answers requests on the socket that its parent hands it."""
 
 import contextlib
+import ctypes
 import logging
 import math
 import os
@@ -36,6 +37,13 @@ def serve(parent: Connection) -> None:
             attempt = Attempt(time.monotonic() - began, request.budget_s, failure=failure)
         signal.alarm(0)
         parent.send(attempt)
+        _return_free_memory()
+
+
+def _return_free_memory() -> None:
+    """glibc keeps what the hardest solve so far has freed, and a Pi has better uses for it."""
+    with contextlib.suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 if __name__ == "__main__":

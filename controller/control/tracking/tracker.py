@@ -28,6 +28,8 @@ from userinput import Schema
 
 SETTLE_S = 2
 """On top of the readings' age: one second for a meter's own averaging, and one cycle."""
+SURPLUS_S = 20
+"""A car takes ten seconds to follow, so a surplus must last longer to be worth an offer."""
 
 
 class Tracked(Schema):
@@ -57,6 +59,7 @@ class Tracker:
             c.name: ChargerTracker(site, c, ages, saved.sessions.get(c.name)) for c in site.chargers
         }
         self._firm_customers: dict[str, Steady] = defaultdict(Steady)
+        self._surplus = Steady()
         self._shed_in_outage: set[str] = set()
         self._previous = Setpoints()
         for part in filter(None, (self._battery, self._groups, *self._chargers.values())):
@@ -123,7 +126,9 @@ class Tracker:
             previous=previous,
             overrides=overrides.at(snapshot.at, {s.id for s in self._sessions().values()}),
         )
-        return self._island.completed(state, tick)
+        return self._island.completed(
+            replace(state, surplus_kw=self._surplus_kw(state, tick)), tick
+        )
 
     def commanded(self, now: Situation, setpoints: Setpoints) -> Situation:
         """Starts the minimum times at the command. Returns the state with its switches moved."""
@@ -221,6 +226,14 @@ class Tracker:
             or any(r and r.power_kw and not r.metered for r in snapshot.chargers.values())
         )
         return Total(kw, exact=not guessed)
+
+    def _surplus_kw(self, state: Situation, tick: Tick) -> float:
+        snapshot = state.snapshot
+        kw = supply_kw(self._site, snapshot.pv_kw or 0, min(snapshot.battery_kw or 0, 0))
+        kw += sum(charger.power_kw for charger in state.chargers.values())
+        return self._surplus.update(
+            kw + state.generated_kw - state.load_kw, tick.at_least(SURPLUS_S)
+        )
 
     def _customers_surge_kw(self, snapshot: Snapshot, tick: Tick) -> float:
         firm_kw = {
