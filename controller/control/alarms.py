@@ -99,6 +99,8 @@ def _asset_alarms(now: Situation) -> Iterator[Alarm]:
     for name, generator in now.generators.items():
         if generator.trouble:
             yield f"generator/{name}", f"{name} {generator.trouble}, so plans do without it."
+        elif generator.stalled:
+            yield f"generator/{name}", f"{name} has stopped by itself."
     for name, group in now.groups.items():
         if group.stuck:
             yield (

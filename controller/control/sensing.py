@@ -110,7 +110,21 @@ class _Reader:
         for device in (sensor, grid.meter) if point == "l1_v" else (grid.meter,):
             if (live := self.has_voltage(device, grid.phases)) is not None:
                 return live
-        return True if abs(grid_kw or 0) > FLOW_KW else None
+        if abs(grid_kw or 0) > FLOW_KW:
+            return True
+        battery = self._site.battery
+        if battery and (flag := self(battery.device, "grid_present")) is not None:
+            return bool(flag)
+        return False if not battery and self._meters_died_together() else None
+
+    def _meters_died_together(self) -> bool:
+        """With their supply, that is, since their bus still works."""
+        site, states = self._site, self._devices
+        meters = {site.grid.meter, *(group.meter for group in site.groups if group.meter)}
+        buses = {device.bus for device in site.devices if device.name in meters}
+        answering = {d.bus for d in site.devices if d.name in states and states[d.name].online}
+        silent = all(name in states and states[name].lost for name in meters)
+        return silent and len(meters) > 1 and buses <= answering
 
     def phase_amps(self, grid_kw: float | None) -> Phases | None:
         if grid_kw is None:

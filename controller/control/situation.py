@@ -99,12 +99,16 @@ class GeneratorState:
     """How long it has been in its high regime."""
     trouble: str | None = None
     """Why it cannot be counted on, such as "is out of fuel"."""
+    stalled: bool = False
+    """It has stopped while it was asked to run."""
     retry: bool | None = None
-    """After a failed start, whether it is time for another try."""
+    """After that or a failed start, whether it is time for another try."""
+    metered: bool = True
+    """Otherwise its power reads as zero."""
 
     @property
     def available(self) -> bool:
-        return self.reachable and not self.trouble
+        return (self.reachable or self.running) and not self.trouble
 
 
 @dataclass(frozen=True)
@@ -119,8 +123,6 @@ class Island:
     """For how long nothing has formed the grid."""
     strained: bool = False
     """The source's own readings have just begun to show an overload."""
-    overloaded: bool = False
-    """They show one that has lasted."""
     past_help: bool = False
     """The source has just tripped, or would with every group shed: shedding helps nobody."""
     most_kw: float = math.inf

@@ -15,6 +15,7 @@ def advice(site: Site) -> Iterator[str]:
     yield from _size_advice(site)
     yield from _inverter_advice(site)
     yield from _outage_advice(site)
+    yield from _sensor_advice(site)
     yield from _genset_advice(site)
     yield from _price_advice(site)
     chargers_kw = sum(c.failsafe_amps * c.volts * c.phases / 1000 for c in site.chargers)
@@ -117,7 +118,11 @@ def _outage_advice(site: Site) -> Iterator[str]:
             "outage. Shedding takes up to 2 s, which can trip the inverter: feed the largest "
             "loads through contactors that drop out with the grid."
         )
-    if site.grid_sensor == site.grid.meter and site.grid.sensor_input is None:
+
+
+def _sensor_advice(site: Site) -> Iterator[str]:
+    by_meter = site.grid_sensor == site.grid.meter and site.grid.sensor_input is None
+    if by_meter and (site.battery or site.generators):
         if "grid_present" not in site.profile_of(site.grid.meter).readable:
             yield (
                 f"Grid loss is read from the voltage at {site.grid.meter!r}. That works only if "

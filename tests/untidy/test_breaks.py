@@ -147,3 +147,22 @@ def test_a_blackout_with_no_fault_code_is_in_the_ledger_and_an_alarm(meters):
     clinic = desk.report.indicators["clinic"]
     assert (clinic.dic_min * 60, clinic.fic) == (pytest.approx(dark_s, abs=12), 1)
     assert set(desk.alarms) == {"battery-low", "inverter-fault"}
+
+
+def test_the_inverter_tells_of_an_outage_when_the_sensor_dies_with_the_grid():
+    desk = Untidy(yard(grid={"sensor": "main meter"}), energy_kwh=190)
+    desk.run_for(10)
+    desk.cut_grid()
+    desk.run_until(lambda report: report.now.islanded, within_s=10)
+
+
+def test_a_restart_in_a_short_break_does_not_make_it_a_long_one():
+    desk = Untidy(yard(), kw=HEAVY_KW, energy_kwh=180)
+    desk.run_for(20)
+    desk.cut_grid()
+    desk.run_for(40)
+    desk.restart()
+    desk.run_for(40)
+    desk.restore_grid()
+    desk.run_for(100)
+    assert (desk.shed, desk.all_lit) == (["workshop"], True)

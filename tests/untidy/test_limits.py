@@ -45,3 +45,14 @@ def test_at_the_fuse_noise_causes_few_writes_and_no_tiny_one(profile, key):
     assert len(written_kw) * 6 <= 360  # an hour: one in ten cycles
     assert all(abs(a - b) >= 0.02 * 5 for a, b in itertools.pairwise(written_kw))
     assert 22 < sum(amps) / len(amps) < 25
+
+
+def test_at_the_fuse_noise_seldom_moves_a_car_s_offer():
+    site = home(battery=None, chargers={"bay 1": IN_A_HURRY})
+    desk = Untidy(site, kw={"shop": 3}, phases={"shop": 1})
+    desk.plug("bay 1", phases=1)
+    desk.run_for(600)
+    offers = changes([setpoints.chargers_amps.get("bay 1", 0) for setpoints in desk.setpoints])
+    assert len(offers) <= 30
+    assert all(abs(a - b) >= 0.999 for a, b in itertools.pairwise(offers))
+    assert offers[-1] >= 7

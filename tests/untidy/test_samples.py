@@ -111,3 +111,16 @@ def test_a_state_of_charge_that_no_power_explains_is_believed_only_once_it_lasts
     desk.lies = {"inverter": {"soc_pct": 8}}
     desk.run_for(130)
     assert sorted(desk.shed) == ["offices", "shop", "workshop"]
+
+
+def test_a_battery_that_idles_beside_silent_pv_is_no_dark_site():
+    unmetered = ("shop", "offices", "workshop")
+    groups, gone = {n: {"meter": None} for n in unmetered}, {f"{n} meter": None for n in unmetered}
+    site = yard(pv={"device": "solar"}, groups=groups, devices=PV_INVERTER | gone)
+    desk = Untidy(site, start=NOON, pv_kw=24, energy_kwh=120, quirks={"noise": 0.01})
+    desk.run_for(10)
+    desk.cut_grid()
+    desk.run_for(10)
+    desk.disconnect("solar")
+    desk.run_for(200)
+    assert (desk.shed, desk.alarms) == ([], ["device/solar"])

@@ -11,6 +11,8 @@ from controller.site.assets import SiteCharger
 from controller.site.site import Site
 
 DEADBAND_AMPS = 1.0
+LARGE_AMPS, SETTLED_S = 3.0, 60
+"""An offer that has not stood this long is raised only where there is room for this much more."""
 FINEST_AMPS = 0.001
 
 
@@ -117,7 +119,12 @@ def _share(claims: list[_Claim], room: Room, hold: bool) -> dict[str, float]:
 
 def _grant(claim: _Claim, may_keep: float, may_have: float) -> float:
     offered = claim.state.offered_amps
-    worth_raising = may_have >= min(claim.amps, offered + DEADBAND_AMPS)
+    fresh = offered and claim.state.offer_age_s < SETTLED_S
+    needed = offered + LARGE_AMPS if fresh else min(claim.amps, offered + DEADBAND_AMPS)
+    worth_raising = may_have >= needed
+    if may_keep < offered:
+        # Lowered by less, it would be lowered again at the next flicker of the load.
+        may_keep = min(may_keep, max(offered - DEADBAND_AMPS, _least_amps(claim.charger)))
     return _valid(claim.charger, min(claim.amps, may_keep, may_have if worth_raising else offered))
 
 

@@ -64,7 +64,9 @@ def steer_battery(
         kw = limits.allowed(0)
     elif kw and last_kw is not None:
         kw = worth_writing(now, limits, wished_kw, last_kw)
-    return kw, load_kw - supply_kw(site, pv_kw, kw)
+    grid_kw, last_grid_kw = load_kw - supply_kw(site, pv_kw, kw), now.previous.grid_kw
+    slight = last_grid_kw is not None and abs(grid_kw - last_grid_kw) < deadband_kw
+    return kw, last_grid_kw if kw and slight and site.steers_by_grid else grid_kw
 
 
 def limit_pv(

@@ -30,8 +30,15 @@ def battery_of(site: Site, now: Situation, outlook: Outlook, prices: Prices) -> 
     if now.islanded:
         settings["max_discharge_kw"] *= OUTAGE_DERATING
         settings["reserve_kwh"] = 0
-        settings["final_min_kwh"] = _critical_reserve_kwh(site, battery, now, outlook)
-        settings["outage_reserve_kwh"] = _failed_start_reserve_kwh(site, battery, now, outlook)
+        # Nothing makes a generator that follows the load charge the battery, so a plan that
+        # counted on that would keep people dark beside it for nothing.
+        follows = any(g.follows_load and now.generators[g.name].available for g in site.generators)
+        most_kwh = energy_kwh if follows else math.inf
+        levels_kwh = _failed_start_reserve_kwh(site, battery, now, outlook)
+        settings["final_min_kwh"] = min(
+            _critical_reserve_kwh(site, battery, now, outlook), most_kwh
+        )
+        settings["outage_reserve_kwh"] = levels_kwh and tuple(min(k, most_kwh) for k in levels_kwh)
     else:
         settings["reserve_kwh"] = reserve_kwh(site, now)
     # What is left over saves buying at one of the cheaper hours of the next day.

@@ -7,41 +7,63 @@ from controller.control.snapshot import GeneratorReading
 from controller.control.tracking.ages import Ages
 from controller.site.assets import SiteGenerator
 
+RESET_S = 10
+"""A panel locks out after a trip or a failed start, until the request has been withdrawn."""
 RETRY_S = 300
-"""A panel locks out after a failed start until the request ends, and its starter needs a rest."""
+"""After a failed start its starter needs a rest."""
 
 
-def follow_generator(
-    generator: SiteGenerator,
-    reading: GeneratorReading | None,
-    commanded: Mapping[str, float | None],
-    ages: Ages,
-) -> GeneratorState:
-    key = f"generator/{generator.name}"
-    running, power_kw = (reading.running, reading.power_kw) if reading else (False, 0)
-    if generator.name in commanded:
-        on = commanded[generator.name] is not None
-    else:
-        on = running if reading else bool(ages.last(key))
-    hindrance = reading and _hindrance(generator, reading)
-    idle_s = ages.held(f"{key}/idle", bool(reading and on and not running and not hindrance))
-    # A failure outlasts outage and restart, until the engine runs or somebody has seen to it.
-    failed = bool(ages.last(f"{key}/failed")) and not (running or hindrance)
-    failed |= idle_s >= generator.start_s
-    ages.of(f"{key}/failed", failed)
-    age_s = ages.of(key, on)
-    share = generator.high_share
-    high = share is not None and power_kw > share * generator.max_kw
-    return GeneratorState(
-        reachable=reading is not None,
-        on=on,
-        running=running,
-        power_kw=power_kw,
-        age_s=age_s,
-        high_s=ages.held(f"{key}/high", high),
-        trouble=hindrance or ("did not start" if failed else None),
-        retry=(idle_s < generator.start_s if on else age_s >= RETRY_S) if failed else None,
-    )
+class GeneratorTracker:
+    def __init__(self, generator: SiteGenerator, ages: Ages, trusted_s: float) -> None:
+        """One that falls silent while it runs is taken to run on for `trusted_s`."""
+        self._generator = generator
+        self._ages = ages
+        self._trusted_s = trusted_s
+        self._key = f"generator/{generator.name}"
+        self._running = self._stalled = False
+
+    def doubt(self) -> None:
+        """Something else shows that a silent one has stopped."""
+        if self._ages.last(f"{self._key}/silent"):
+            self._running = False
+
+    def update(
+        self, reading: GeneratorReading | None, commanded: Mapping[str, float | None]
+    ) -> GeneratorState:
+        generator, ages, key = self._generator, self._ages, self._key
+        if generator.name in commanded:
+            on = commanded[generator.name] is not None
+        else:
+            on = reading.running if reading else bool(ages.last(key))
+        silent_s, ran = ages.held(f"{key}/silent", reading is None), self._running
+        self._running = reading.running if reading else ran and on and silent_s < self._trusted_s
+        hindrance = reading and _hindrance(generator, reading)
+        idle = bool(reading and on and not self._running and not hindrance)
+        idle_s, age_s = ages.held(f"{key}/idle", idle), ages.of(key, on)
+        # A failure outlasts outage and restart, until the engine runs or somebody has seen to it.
+        failed = bool(ages.last(f"{key}/failed")) and not (self._running or hindrance)
+        failed |= idle_s >= generator.start_s
+        ages.of(f"{key}/failed", failed)
+        self._stalled = not (self._running or failed) and (self._stalled or (idle and ran))
+        stalled_s = ages.held(f"{key}/stalled", self._stalled)
+        self._stalled &= on or stalled_s < RETRY_S
+        retry = False if self._stalled and stalled_s < RESET_S else None
+        if failed:
+            retry = idle_s < generator.start_s if on else age_s >= RETRY_S
+        power_kw, share = reading.power_kw if reading else 0, generator.high_share
+        high = share is not None and power_kw > share * generator.max_kw
+        return GeneratorState(
+            reachable=reading is not None,
+            on=on,
+            running=self._running,
+            power_kw=power_kw,
+            age_s=age_s,
+            high_s=ages.held(f"{key}/high", high),
+            trouble=hindrance or ("did not start" if failed else None),
+            stalled=self._stalled,
+            retry=retry,
+            metered=bool(reading and reading.metered),
+        )
 
 
 def _hindrance(generator: SiteGenerator, reading: GeneratorReading) -> str | None:

@@ -17,14 +17,14 @@ SHORT_BREAK_S = 180
 
 
 class GridTracker:
-    def __init__(self, site: Site, ages: Ages, islanded: bool) -> None:
+    def __init__(self, site: Site, ages: Ages, islanded: bool, absent_s: float) -> None:
         self._site = site
         self._ages = ages
         self.islanded = islanded
-        self.absent_s = LONG_AGO_S if islanded else 0
+        self.absent_s = absent_s
         """In this outage, or the last."""
         self.age_s = LONG_AGO_S
-        """Since it was last known to be absent."""
+        """Since it was last absent."""
         self._meter_was_dead = self._at_meter = False
         self._uneven = (Steady(), Steady(), Steady())
 
@@ -37,7 +37,7 @@ class GridTracker:
             self.islanded, self.absent_s, self._meter_was_dead = True, 0, False
         elif present and steady_s >= self._site.outage.grid_steady_s:
             self.islanded = False
-        self.age_s = 0 if present is False else self.age_s + seconds
+        self.age_s = 0 if self.islanded and not present else self.age_s + seconds
         # A meter that never lost its voltage is on the backed-up side, and no witness.
         self._meter_was_dead |= not snapshot.meter_has_voltage
         self._at_meter = self._meter_was_dead and snapshot.meter_has_voltage

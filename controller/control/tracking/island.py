@@ -1,8 +1,9 @@
 """Follows the site through an outage: dark spells, overloads, and the trips that they end in."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from controller.control.situation import LONG_AGO_S, Island, Situation
+from controller.control.situation import LONG_AGO_S, GeneratorState, Island, Situation
 from controller.control.snapshot import Phases, Snapshot
 from controller.control.tracking.ages import Ages
 from controller.control.tracking.demand import Demand
@@ -25,7 +26,9 @@ class IslandTracker:
         self.strain = Strain(site)
         self._site = site
         self._grid = grid
-        self._off_grid = self._overloaded = self._tripped = False
+        self.overloaded = False
+        """For long enough, by the source's own readings."""
+        self._off_grid = self._tripped = False
         self._lit_age_s = LONG_AGO_S
         self._carried: list[tuple[Situation, float]] = []
         """The last moments in which the source was seen to carry the site, each with its age."""
@@ -36,30 +39,36 @@ class IslandTracker:
         darkness = self.darkness
         return darkness.stopped and (darkness.certain or (darkness.dark_s or 0) < RESTARTS_IN_S)
 
-    def watch(self, snapshot: Snapshot, demand: Demand, tick: Tick) -> None:
+    def watch(
+        self,
+        snapshot: Snapshot,
+        generators: Mapping[str, GeneratorState],
+        demand: Demand,
+        tick: Tick,
+    ) -> None:
         """Before the groups are followed, which must learn nothing from a dark site."""
         self._off_grid = self._grid.islanded and not snapshot.grid_present
         closed = (name for name, reading in snapshot.groups.items() if reading.closed is not False)
         demand_kw = sum(demand.groups[name].usual_kw for name in closed)
-        self.darkness.update(snapshot, self._off_grid, demand_kw, tick)
+        self.darkness.update(snapshot, generators, self._off_grid, demand_kw, tick)
         self._lit_age_s = 0 if self.darkness.stopped else self._lit_age_s + tick.seconds
         self.lesson = self.lesson.aged(tick.seconds)
         most_kw, _ = self.lesson.limits_kw
         carries = self._off_grid and not self.darkness.stopped
-        self._overloaded = self.strain.update(snapshot, carries, most_kw, tick.seconds)
+        self.overloaded = self.strain.update(snapshot, carries, most_kw, tick.seconds)
 
-    def learn(self, snapshot: Snapshot, demand: Demand) -> None:
+    def learn(self, generators: Mapping[str, GeneratorState], demand: Demand) -> None:
         """After the groups are followed."""
         if self.darkness.dark_s is None:
             self._tripped = False
         elif self._carried:
             before = max((state for state, _ in self._carried), key=self._load_kw)
-            self._carried, self._tripped = [], not self._has_run_out(before, snapshot)
+            self._carried, self._tripped = [], not self._has_run_out(before, generators)
             if self._tripped:
                 rating = rating_kw(self._site, before.snapshot)
                 self.lesson = self.lesson.after_trip(self._site, self._phases_kw(before), rating)
                 self._blame(before, demand)
-        if self._overloaded:
+        if self.overloaded:
             for group in demand.groups.values():
                 group.confirm()
 
@@ -71,7 +80,6 @@ class IslandTracker:
             grid_is_back=grid.islanded and not self._off_grid,
             dark_s=self.darkness.dark_s,
             strained=self.strain.over_s is not None and self.strain.over_s < WATCHED_S,
-            overloaded=self._overloaded,
             past_help=self._is_past_help(state, tick),
             most_kw=most_kw,
             most_phase_kw=most_phase_kw,
@@ -81,7 +89,7 @@ class IslandTracker:
         )
         state = replace(state, island=island)
         self._note(state, tick)
-        if not self._overloaded:
+        if not self.overloaded:
             return state
         # A car's meter and the source's show its going at different moments.
         following = any(charger.car and charger.following for charger in state.chargers.values())
@@ -117,13 +125,12 @@ class IslandTracker:
         left_kw -= sum(charger.power_kw for charger in state.chargers.values())
         return left_kw > site.outage.overload_ratio * rating_kw(site, state.snapshot)
 
-    def _has_run_out(self, before: Situation, snapshot: Snapshot) -> bool:
-        """Of energy, of fuel, or of a generator that was told to run."""
+    def _has_run_out(self, before: Situation, generators: Mapping[str, GeneratorState]) -> bool:
+        """Of energy, or of generators: one that is switched off, dry or silent has not tripped."""
         if battery := self._site.battery:
             return (before.snapshot.energy_kwh or 0) <= battery.min_kwh
-        fuel = ((g, snapshot.generators[g.name]) for g in self._site.generators)
-        dry = any(r and r.fuel_pct is not None and r.fuel_pct <= g.min_fuel_pct for g, r in fuel)
-        return dry or not any(generator.on for generator in before.generators.values())
+        asked = (generators[name] for name, state in before.generators.items() if state.on)
+        return not any(generator.reachable and not generator.trouble for generator in asked)
 
     def _blame(self, before: Situation, demand: Demand) -> None:
         """A group that can be shed is held to the demand that it may have tripped the source on."""

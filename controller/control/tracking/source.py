@@ -1,7 +1,9 @@
 """What carries the site in an outage, by its own readings: whether it is up, and overloaded."""
 
+from collections.abc import Mapping
+
 from controller.control.sensing import MAX_AGE_S
-from controller.control.situation import LONG_AGO_S
+from controller.control.situation import LONG_AGO_S, GeneratorState
 from controller.control.snapshot import Snapshot
 from controller.control.tracking.ages import Ages
 from controller.control.tracking.grid import OVER_LIMIT
@@ -27,9 +29,12 @@ def output_kw(site: Site, snapshot: Snapshot) -> float | None:
 
 
 def rating_kw(site: Site, snapshot: Snapshot) -> float:
+    """Of the sources that are in the output."""
     discharge_kw = site.battery.max_discharge_kw if site.battery else 0
     readings = ((g, snapshot.generators[g.name]) for g in site.generators)
-    generators_kw = sum(g.max_kw for g, reading in readings if reading and reading.running)
+    generators_kw = sum(
+        g.max_kw for g, reading in readings if reading and reading.running and reading.metered
+    )
     return most_supply_kw(site, snapshot.pv_kw or 0, discharge_kw) + generators_kw
 
 
@@ -45,11 +50,21 @@ class Darkness:
         """It says so itself, or there is none."""
         self.dark_s: float | None = None
 
-    def update(self, snapshot: Snapshot, off_grid: bool, demand_kw: float, tick: Tick) -> None:
+    def update(
+        self,
+        snapshot: Snapshot,
+        generators: Mapping[str, GeneratorState],
+        off_grid: bool,
+        demand_kw: float,
+        tick: Tick,
+    ) -> None:
         """`demand_kw` is what the groups that are switched on would take."""
-        running = any(g and g.running for g in snapshot.generators.values())
+        running = [generator for generator in generators.values() if generator.running]
         self.certain = not running and (self._site.battery is None or snapshot.inverter_fault)
-        seems = self.certain or self._gives_nothing(snapshot, demand_kw) or self._is_mute(snapshot)
+        if snapshot.battery_kw is not None and all(generator.metered for generator in running):
+            seems = self.certain or self._gives_nothing(snapshot, demand_kw)
+        else:
+            seems = self.certain or self._meters_are_dark(snapshot)
         stopped_s = self._ages.held("source/stopped", off_grid and seems)
         has_voltage = any(group.has_voltage for group in snapshot.groups.values())
         dark = off_grid and seems and not has_voltage
@@ -59,22 +74,22 @@ class Darkness:
         self.stopped = dark or (off_grid and seems and stopped_s <= MAX_AGE_S + 1)
 
     def _gives_nothing(self, snapshot: Snapshot, demand_kw: float) -> bool:
-        site, kw = self._site, output_kw(self._site, snapshot)
-        if kw is None or any(
-            g and g.running and not g.metered for g in snapshot.generators.values()
-        ):
+        battery, kw = self._site.battery, output_kw(self._site, snapshot)
+        if kw is None or demand_kw < LEAST_DEMAND_KW:
             return False
-        if site.battery and snapshot.pv_kw is None:
-            if (snapshot.energy_kwh or 0) >= TAPERS_FROM * site.battery.capacity_kwh:
-                return False  # the silent PV may be turned down to just the load
-        return demand_kw >= LEAST_DEMAND_KW and abs(kw) < IDLE_SHARE * demand_kw
+        if snapshot.pv_kw is not None:
+            return abs(kw) < IDLE_SHARE * demand_kw
+        # Silent PV may carry the load, but to the watt only when it is turned down to do so.
+        full = battery and (snapshot.energy_kwh or 0) >= TAPERS_FROM * battery.capacity_kwh
+        return kw == 0 and not full
 
-    def _is_mute(self, snapshot: Snapshot) -> bool:
-        """The inverter and every meter behind it are silent, on a bus that works."""
+    def _meters_are_dark(self, snapshot: Snapshot) -> bool:
+        """Those of all groups that are switched on, on a bus that works."""
         readings = [(g, snapshot.groups[g.name]) for g in self._site.groups]
-        meters = [reading.power_kw for g, reading in readings if g.meter]
+        meters = [reading for g, reading in readings if g.meter and reading.closed is not False]
         relays_answer = any(g.relay and reading.closed is not None for g, reading in readings)
-        return snapshot.battery_kw is None and relays_answer and set(meters) == {None}
+        dark = (meter.power_kw is None or meter.has_voltage is False for meter in meters)
+        return relays_answer and bool(meters) and all(dark)
 
 
 class Strain:
@@ -102,7 +117,7 @@ class Strain:
         seen_s = self.over_s - snapshot.source_age_s
         # Beyond its short-time rating there is no time to wait, but one held sample proves nothing.
         self.severe = kw > outage.overload_ratio * limit_kw
-        sample = snapshot.battery_kw, snapshot.generators
+        sample = snapshot.battery_kw, [g and g.power_kw for g in snapshot.generators.values()]
         before, self._sample = self._sample, sample
         return seen_s >= outage.overload_s / 2 or (self.severe and before not in (None, sample))
 

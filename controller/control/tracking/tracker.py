@@ -1,5 +1,6 @@
 """Joins each snapshot with what came before."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,13 +10,19 @@ from pydantic import Field
 
 from controller.control.overrides import Overrides
 from controller.control.setpoints import Setpoints
-from controller.control.situation import FOLLOWS_IN_S, ChargerState, GeneratorState, Situation
+from controller.control.situation import (
+    FOLLOWS_IN_S,
+    LONG_AGO_S,
+    ChargerState,
+    GeneratorState,
+    Situation,
+)
 from controller.control.snapshot import Phases, Snapshot
 from controller.control.tracking.ages import Ages, Value
 from controller.control.tracking.battery import BatteryTracker
 from controller.control.tracking.chargers import DRAWING_AMPS, ChargerTracker, Session
 from controller.control.tracking.demand import Total
-from controller.control.tracking.generators import follow_generator
+from controller.control.tracking.generators import GeneratorTracker
 from controller.control.tracking.grid import SHORT_BREAK_S, GridTracker
 from controller.control.tracking.groups import GroupTracker
 from controller.control.tracking.island import IslandTracker
@@ -28,6 +35,8 @@ from userinput import Schema
 
 SETTLE_S = 2
 """On top of the readings' age: one second for a meter's own averaging, and one cycle."""
+SILENT_GENERATOR_S = 900
+"""A battery would hide for long that one has stopped. With none, the dark shows it at once."""
 SURPLUS_S = 20
 """A car takes ten seconds to follow, so a surplus must last longer to be worth an offer."""
 
@@ -42,13 +51,16 @@ class Tracked(Schema):
     shares: dict[str, Phases] = Field(default_factory=dict)
     energy_kwh: float | None = None
     lesson: Lesson = Lesson()
+    absent_s: float = LONG_AGO_S
+    """This and the groups that were shed are of the outage in progress."""
+    shed: tuple[str, ...] = ()
 
 
 class Tracker:
     def __init__(self, site: Site, saved: Tracked, downtime_s: float = 0) -> None:
         self._site = site
         self._ages = ages = Ages(saved.ages)
-        self._grid = GridTracker(site, ages, saved.islanded)
+        self._grid = GridTracker(site, ages, saved.islanded, saved.absent_s + downtime_s)
         self._island = IslandTracker(site, ages, self._grid, saved.lesson.aged(downtime_s))
         self._pv = PvTracker(site, site.pv, ages) if site.pv else None
         self._battery = (
@@ -58,9 +70,11 @@ class Tracker:
         self._chargers = {
             c.name: ChargerTracker(site, c, ages, saved.sessions.get(c.name)) for c in site.chargers
         }
+        trusted_s = SILENT_GENERATOR_S if site.battery else math.inf
+        self._generators = {g.name: GeneratorTracker(g, ages, trusted_s) for g in site.generators}
         self._firm_customers: dict[str, Steady] = defaultdict(Steady)
         self._surplus = Steady()
-        self._shed_in_outage: set[str] = set()
+        self._shed_in_outage = set(saved.shed)
         self._previous = Setpoints()
         for part in filter(None, (self._battery, self._groups, *self._chargers.values())):
             part.add_downtime(downtime_s)
@@ -90,13 +104,12 @@ class Tracker:
             for name, tracker in self._chargers.items()
         }
         generators = {
-            g.name: follow_generator(g, snapshot.generators[g.name], previous.generators_kw, ages)
-            for g in self._site.generators
+            name: tracker.update(snapshot.generators[name], previous.generators_kw)
+            for name, tracker in self._generators.items()
         }
         tick = _with_unmetered_cars(tick, snapshot, chargers)
-        self._follow_groups(
-            snapshot, self._total(snapshot, chargers, generators), expected_kw, tick
-        )
+        total = self._total(snapshot, chargers, generators)
+        self._follow_groups(snapshot, generators, total, expected_kw, tick)
         groups, other_kw = self._groups.states(snapshot), self._groups.demand.other_kw
         # An overloaded inverter reports less than the load. But what silent PV gives is in no sum.
         if grid.islanded and snapshot.pv_kw is not None:
@@ -161,6 +174,8 @@ class Tracker:
             shares={name: demand.shares for name, demand in demands.items() if demand.shares},
             energy_kwh=self._battery.believed_kwh if self._battery else None,
             lesson=self._island.lesson,
+            absent_s=self._grid.absent_s,
+            shed=tuple(sorted(self._shed_in_outage)),
         )
 
     def _sessions(self) -> dict[str, Session]:
@@ -174,13 +189,21 @@ class Tracker:
             self._shed_in_outage = set()
 
     def _follow_groups(
-        self, snapshot: Snapshot, total: Total | None, expected_kw: Mapping[str, float], tick: Tick
+        self,
+        snapshot: Snapshot,
+        generators: Mapping[str, GeneratorState],
+        total: Total | None,
+        expected_kw: Mapping[str, float],
+        tick: Tick,
     ) -> None:
         island, groups = self._island, self._groups
-        island.watch(snapshot, groups.demand, tick)
+        island.watch(snapshot, generators, groups.demand, tick)
+        if island.overloaded or island.darkness.dark_s is not None:
+            for generator in self._generators.values():
+                generator.doubt()
         dark, total = island.darkness.dark_s is not None, None if island.darkness.stopped else total
         groups.update(snapshot, dark, self._previous.groups_on, total, expected_kw, tick)
-        island.learn(snapshot, groups.demand)
+        island.learn(generators, groups.demand)
 
     def _since_restore_s(self) -> float:
         """A source that starts again restores all that is switched on."""
@@ -221,7 +244,7 @@ class Tracker:
         kw -= sum(filter(None, snapshot.customers_kw.values()))
         guessed = (
             None in (snapshot.pv_kw, snapshot.battery_kw, *snapshot.customers_kw.values())
-            or any(g.on and not g.reachable for g in generators.values())
+            or any((g.on or g.running) and not g.metered for g in generators.values())
             or any(c.car and not c.reachable for c in chargers.values())
             or any(r and r.power_kw and not r.metered for r in snapshot.chargers.values())
         )
