@@ -9,6 +9,7 @@ from controller.control.guard.load import (
     Load,
     balanced,
     group_load,
+    lull,
     on_phases,
     one_amp,
 )
@@ -55,16 +56,21 @@ class Supply:
         self._fixed = present_load(site, now) - groups - adjustable_load(site, now)
         surges = (on_phases(site, state.surge_kw) for state, movable in states if not movable)
         self._fixed_surge = sum(surges, balanced(site, now.customers_surge_kw))
+        self._lull = sum((lull(site, state) for state, _ in states), Load())
 
     def room_above(self, level_kwh: float) -> Room:
         """With the battery used down to this level."""
         with_margin_kwh = level_kwh + margin_kwh(self._site)
-        return Room(self._capacity(level_kwh), self._capacity(with_margin_kwh)) - self._fixed
+        return (
+            Room(self._capacity(level_kwh), self._capacity(with_margin_kwh) - self._lull)
+            - self._fixed
+        )
 
     def room_for_groups(self, level_kwh: float) -> Room:
         """A group goes dark for minutes, so only what lasts counts against it."""
         site, now, island = self._site, self._now, self._now.island
-        to_add = self._capacity(level_kwh + margin_kwh(site), now.pv_hidden_kw) - self._fixed
+        to_add = self._capacity(level_kwh + margin_kwh(site), now.pv_hidden_kw)
+        to_add -= self._fixed + self._lull
         if island.grid_is_back:
             to_keep = self._on_grid(discharge_kw(site, now, level_kwh))
         else:

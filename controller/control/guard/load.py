@@ -1,7 +1,7 @@
 """Power with its currents, so that the limits of the whole and of each phase are kept at once."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from controller.control.situation import Car, GroupState
 from controller.control.snapshot import Phases
@@ -58,6 +58,13 @@ def group_load(site: Site, group: GroupState) -> Load:
 
 def lasting_load(site: Site, group: GroupState) -> Load:
     return group_load(site, group) - on_phases(site, group.surge_kw)
+
+
+def lull(site: Site, group: GroupState) -> Load:
+    """What it takes less than usual for the moment, which is no room for new load."""
+    return group_load(
+        site, replace(group, demand_kw=max((group.usual_kw or 0) - group.demand_kw, 0))
+    )
 
 
 def one_amp(charger: SiteCharger, car: Car) -> Load:
