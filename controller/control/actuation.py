@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from controller.control.setpoints import Setpoints
+from controller.site.assets import SiteBattery, SitePv
+from controller.site.power import pv_inverter_kw
 from controller.site.site import Site
 from hw.readings import DeviceState
 
-Commands = dict[str, dict[str, float | None]]
+Values = dict[str, float | None]
+Commands = dict[str, Values]
 
 
 class Devices(Protocol):
@@ -20,7 +23,9 @@ class Devices(Protocol):
     def command(self, device: str, values: Mapping[str, float | None]) -> None: ...
 
 
-def commands_for(site: Site, setpoints: Setpoints, on_grid: bool) -> Commands:
+def commands_for(
+    site: Site, setpoints: Setpoints, on_grid: bool, pv_rated_kw: float | None = None
+) -> Commands:
     """Each device's commands. `on_grid` is false in an outage, and when nobody knows."""
     commands: Commands = defaultdict(dict)
     for group in site.groups:
@@ -40,7 +45,10 @@ def commands_for(site: Site, setpoints: Setpoints, on_grid: bool) -> Commands:
     for customer in site.customers:
         if customer.limiter:
             commands[customer.limiter]["limit_kw"] = setpoints.customers_kw.get(customer.name)
-    _command_inverters(site, setpoints, commands)
+    if site.battery:
+        commands[site.battery.steered_by] |= _battery_commands(site, site.battery, setpoints)
+    if site.pv and site.pv.curtailment != "none":
+        commands[site.pv.device] |= _pv_commands(site, site.pv, setpoints, pv_rated_kw)
     return _writable(site, commands)
 
 
@@ -53,19 +61,40 @@ def safe_commands(site: Site, on_grid: bool) -> Commands:
     commands = commands_for(site, setpoints, on_grid)
     for generator in site.generators:
         commands[generator.device] = {"run": None}
+    if site.battery and site.steers_by_grid:
+        commands[site.battery.steered_by]["grid_kw"] = None
     return commands
 
 
-def _command_inverters(site: Site, setpoints: Setpoints, commands: Commands) -> None:
-    if site.battery and site.steers_by_grid:
-        commands[site.battery.device]["grid_kw"] = setpoints.grid_kw
-    elif site.battery:
-        commands[site.battery.device]["battery_kw"] = setpoints.battery_kw
-    if site.pv and site.pv.curtailment != "none":
-        limit_kw = setpoints.pv_limit_kw
-        limit_pct = None if limit_kw is None else math.floor(100 * limit_kw / site.pv.peak_kw)
-        commands[site.pv.device]["pv_limit_pct"] = limit_pct
-        commands[site.pv.device]["export_limit_kw"] = setpoints.export_limit_kw
+def _battery_commands(site: Site, battery: SiteBattery, setpoints: Setpoints) -> Values:
+    kw = setpoints.battery_kw
+    if site.battery_command == "battery_kw":
+        return {"battery_kw": kw}
+    if site.battery_command == "grid_kw":
+        # One that is released by silence would then idle, so it is told to import nothing.
+        idles = not site.profile_of(battery.steered_by).commands["grid_kw"].release
+        return {"grid_kw": 0 if kw is None and idles else setpoints.grid_kw}
+    # Limits on self-consumption can hold it and charge it, but not make it export.
+    if kw is None:
+        return {"max_discharge_kw": None, "max_charge_kw": None, "target_soc_pct": None}
+    full_pct = 100 * battery.max_kwh / battery.capacity_kwh
+    return {
+        "max_discharge_kw": max(kw, 0),
+        "max_charge_kw": max(-kw, 0),
+        "target_soc_pct": full_pct if kw < 0 and (setpoints.grid_kw or 0) > 0 else None,
+    }
+
+
+def _pv_commands(site: Site, pv: SitePv, setpoints: Setpoints, rated_kw: float | None) -> Values:
+    limit_kw = setpoints.output_limit_kw if site.is_hybrid else setpoints.pv_limit_kw
+    if limit_kw is not None and not site.is_hybrid:
+        limit_kw *= pv.efficiency
+    rated_kw = pv_inverter_kw(site, rated_kw)
+    limits = limit_kw is not None and limit_kw < rated_kw
+    return {
+        "pv_limit_pct": math.floor(100 * (limit_kw or 0) / rated_kw) if limits else None,
+        "export_limit_kw": setpoints.export_limit_kw,
+    }
 
 
 def _writable(site: Site, commands: Commands) -> Commands:

@@ -36,6 +36,8 @@ def site_alarms(
         yield "battery-power", f"The battery gave only {given_kw:.1f} kW when more was needed."
     if now.overload_s >= LASTING_OVERLOAD_S:
         yield "overload", "The import is over its limit, with nothing left to turn down."
+    if now.export_over_s >= LASTING_OVERLOAD_S:
+        yield "export", f"The export stays over its limit of {site.grid.export_limit_kw:g} kW."
     if now.islanded and site.battery and snapshot.energy_kwh is not None:
         critical_kw = sum(now.groups[g.name].demand_kw for g in site.groups if g.critical)
         level_kwh = site.battery.min_kwh + drawn_kwh(site, critical_kw * WARN_AHEAD_HOURS)

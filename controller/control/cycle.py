@@ -147,7 +147,8 @@ class Cycle:
         return self._tracker.update(snapshot, seconds, self._overrides, self._expected_kw(at))
 
     def _command(self, now: Situation, setpoints: Setpoints) -> Situation:
-        for device, values in commands_for(self._site, setpoints, now.on_grid).items():
+        commands = commands_for(self._site, setpoints, now.on_grid, now.snapshot.pv_rated_kw)
+        for device, values in commands.items():
             self._devices.command(device, values)
         return self._tracker.commanded(now, setpoints)
 

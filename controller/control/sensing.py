@@ -58,6 +58,7 @@ def sense(
         customers_kw={c.name: read.flow(c.meter, "power_kw") for c in site.customers},
         lag_s=max(read.ages_s.values(), default=0),
         source_age_s=max((read.ages_s.get(device, 0) for device in sources), default=0),
+        pv_rated_kw=read(site.pv.device, "rated_kw") if site.pv else None,
         meter_has_voltage=bool(read.has_voltage(site.grid.meter, site.grid.phases)),
     )
 
@@ -104,6 +105,9 @@ class _Reader:
 
     def grid_present(self, grid_kw: float | None) -> bool | None:
         grid, sensor, point = self._site.grid, self._site.grid_sensor, grid_point(self._site)
+        # A flag may only mean that no event is raised, where 0 V on every phase is a fact.
+        if (volts := self._volts(grid.meter, grid.phases)) and max(volts) < grid.volts / 2:
+            return False
         if point != "l1_v" and (flag := self(sensor, point)) is not None:
             return bool(flag) != grid.sensor_inverted
         # With the sensor silent, the meter is the next best witness.
@@ -170,7 +174,8 @@ class _Reader:
 
     def charger(self, charger: SiteCharger) -> ChargerReading | None:
         device = charger.device
-        if (plugged := self(device, "plugged")) is None:
+        plugged, fault = self(device, "plugged"), bool(self(device, "fault"))
+        if plugged is None and not fault:
             return None
         limit_amps = self(device, "limit_a")
         # A charger without metering is taken to draw all that it offers, on every phase.
@@ -182,11 +187,11 @@ class _Reader:
         if power_kw is None:
             power_kw = (l1 + l2 + l3) * charger.volts / 1000
         return ChargerReading(
-            plugged=bool(plugged),
+            plugged=None if plugged is None else bool(plugged),
             power_kw=max(power_kw, 0),
             amps=(l1, l2, l3),
             limit_amps=limit_amps,
-            fault=bool(self(device, "fault")),
+            fault=fault,
             metered=metered,
             session_kwh=self(device, "session_kwh"),
         )
@@ -218,6 +223,8 @@ class _Reader:
         return None if coil is None else bool(coil) != relay.normally_closed
 
     def has_voltage(self, device: str | None, phases: int) -> bool | None:
-        volts = [self(device, f"l{n + 1}_v") for n in range(phases)]
-        known = [v for v in volts if v is not None]
-        return min(known) > self._site.grid.volts / 2 if known else None
+        volts = self._volts(device, phases)
+        return min(volts) > self._site.grid.volts / 2 if volts else None
+
+    def _volts(self, device: str | None, phases: int) -> list[float]:
+        return [v for n in range(phases) if (v := self(device, f"l{n + 1}_v")) is not None]

@@ -164,6 +164,8 @@ class Situation:
     """What each phase carries above an even share of the import, cars and groups' shares apart."""
     battery_gives_kw: float | None = None
     """The most that the battery gave when an overload lately called for more."""
+    export_over_s: float = 0
+    """How long the export has been over its limit."""
     battery_setpoint_age_s: float = LONG_AGO_S
     pv_hidden_kw: float = 0
     """What curtailed PV may have on top of the measured power: a guess, until load tries it."""

@@ -19,7 +19,7 @@ def clear_share(site: Site, at: datetime) -> float:
 
 def pv_may_sleep(site: Site, at: datetime) -> bool:
     """An inverter with no battery lives on its panels, and so falls silent in the dark."""
-    if site.pv is None or (site.battery and site.battery.device == site.pv.device):
+    if site.pv is None or site.is_hybrid:
         return False
     return clear_share(site, at) < TWILIGHT
 

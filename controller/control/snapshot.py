@@ -19,7 +19,8 @@ class GroupReading:
 
 @dataclass(frozen=True)
 class ChargerReading:
-    plugged: bool
+    plugged: bool | None
+    """In a fault, some chargers do not tell."""
     power_kw: float
     amps: Phases
     """Drawn on the charger's own L1 to L3."""
@@ -65,5 +66,7 @@ class Snapshot:
     """The age of the oldest reading of a flow: devices are read one after another."""
     source_age_s: float = 0
     """The age of the oldest power reading of the battery and the generators."""
+    pv_rated_kw: float | None = None
+    """The PV inverter's AC rating, if it tells it."""
     meter_has_voltage: bool = False
     """The grid meter sees the grid, which an inverter rejoins only after a wait."""

@@ -28,7 +28,8 @@ def measure(plant: Plant) -> dict[str, Points]:
             "power_kw": metered.generators_kw.get(name, 0),
             "fuel_pct": genset.fuel_pct,
         }
-    for inverter in {asset.device for asset in (site.pv, site.battery) if asset}:
+    inverters = {asset.device for asset in (site.pv, site.battery) if asset}
+    for inverter in inverters | ({site.battery.steered_by} if site.battery else set()):
         points[inverter] |= _inverter(plant, inverter)
     _chargers(plant, points)
     volts, phases = site.grid.volts * flows.grid_up, site.grid.phases
@@ -57,6 +58,7 @@ def _inverter(plant: Plant, device: str) -> Points:
         "grid_kw": metered.grid_kw,
         "grid_present": plant.flows.on_grid,
         "fault": plant.shows_fault,
+        "rated_kw": plant.pv_rated_kw or (site.battery.max_discharge_kw if site.battery else 0),
     }
     if site.battery and site.battery.device == device:
         soc_pct = min(100 * plant.energy_kwh / site.battery.capacity_kwh, 100)

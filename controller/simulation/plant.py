@@ -78,6 +78,14 @@ class Plant:
         self._sources.battery.share = share
 
     @property
+    def pv_rated_kw(self) -> float:
+        return self._sources.pv_rated_kw
+
+    @pv_rated_kw.setter
+    def pv_rated_kw(self, kw: float) -> None:
+        self._sources.pv_rated_kw = kw
+
+    @property
     def trips(self) -> int:
         """Of the inverter. Each genset counts its own."""
         return self._sources.trips

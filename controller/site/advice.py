@@ -30,9 +30,7 @@ def advice(site: Site) -> Iterator[str]:
             "Every group has a meter, so any other load is neither forecast nor planned for. "
             "If there is any, add a critical group without a meter: it takes the rest."
         )
-    if site.pv and site.pv.curtailment != "none":
-        if not site.profile_of(site.pv.device).writable & {"export_limit_kw", "pv_limit_pct"}:
-            yield f"{site.pv.device!r} cannot turn PV down, so plans treat PV as uncontrollable."
+    yield from _control_advice(site)
     for customer in site.customers:
         if customer.limiter is None and not customer.in_full:
             yield (
@@ -41,6 +39,24 @@ def advice(site: Site) -> Iterator[str]:
             )
     if site.mqtt is None:
         yield "There is no [mqtt] table, so alarms reach only the log and the status page."
+
+
+def _control_advice(site: Site) -> Iterator[str]:
+    if site.battery and site.battery_command is None:
+        yield (
+            f"{site.battery.device!r} takes no battery setpoint, so the battery is left to its "
+            "own self-consumption: on the grid, neither its band nor its reserve is kept."
+        )
+    if site.pv is None or site.pv.curtailment == "none" or site.limits_its_own_export:
+        return
+    if "pv_limit_pct" not in site.profile_of(site.pv.device).writable:
+        yield f"{site.pv.device!r} cannot turn PV down, so plans treat PV as uncontrollable."
+    elif site.grid.max_export_kw < site.pv.peak_kw:
+        yield (
+            f"{site.pv.device!r} takes no export limit, so max_export_kw is kept by turning its "
+            "output down, some seconds late and not if the controller dies. A contractual limit "
+            "belongs on the inverter: have it commissioned there."
+        )
 
 
 def _size_advice(site: Site) -> Iterator[str]:

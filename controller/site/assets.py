@@ -44,6 +44,12 @@ class SiteBattery(BatteryRating):
     device: Name
     capacity_kwh: Positive
     """The energy at a state of charge of 100 %."""
+    setpoint_device: Name | None = None
+    """The device that takes its setpoint, if that is not the one that reads it."""
+
+    @property
+    def steered_by(self) -> str:
+        return self.setpoint_device or self.device
 
     @model_validator(mode="after")
     def _band_fits(self) -> Self:

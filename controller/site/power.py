@@ -17,6 +17,13 @@ def most_supply_kw(site: Site, pv_kw: float, discharge_kw: float) -> float:
     return ac_kw + (min(_converted(site, dc_kw), site.inverter.max_kw) if site.inverter else 0)
 
 
+def pv_inverter_kw(site: Site, read_kw: float | None) -> float:
+    """Its AC rating, of which a limit in per cent is a share: as it reads, or else a guess."""
+    if read_kw or site.pv is None:
+        return read_kw or 0
+    return site.inverter.max_kw if site.inverter and site.pv.bus == "dc" else site.pv.peak_kw
+
+
 def battery_kw_for(site: Site, pv_kw: float, wanted_supply_kw: float) -> float:
     """The battery power that brings the supply to the wanted value."""
     if not (site.battery and site.battery.bus == "dc" and site.inverter):

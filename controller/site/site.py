@@ -25,6 +25,7 @@ from controller.site.assets import (
 from controller.site.mqtt import MqttSettings
 from controller.site.tariff import Tariff
 from controller.site.web import WebSettings
+from controller.site.wiring import BATTERY_COMMANDS
 from forecast.solar import Place
 from hw.profiles import Profile, load_profiles
 from hw.settings import BusSettings, DeviceSettings
@@ -177,10 +178,24 @@ class Site(Schema):
         return self.grid.meter
 
     @property
+    def battery_command(self) -> str | None:
+        """The best way to steer the battery that its device offers. With none, it is only read."""
+        writable = self.profile_of(self.battery.steered_by).writable if self.battery else ()
+        return next((command for command in BATTERY_COMMANDS if command in writable), None)
+
+    @property
     def steers_by_grid(self) -> bool:
-        """The battery's inverter takes a setpoint for the import, and none for the battery."""
-        battery = self.battery
-        return battery is not None and "battery_kw" not in self.profile_of(battery.device).writable
+        return self.battery_command == "grid_kw"
+
+    @property
+    def is_hybrid(self) -> bool:
+        """One inverter has PV and battery, so a limit on its output holds back both."""
+        return bool(self.pv and self.battery and self.pv.device == self.battery.device)
+
+    @property
+    def limits_its_own_export(self) -> bool:
+        """The PV inverter takes an export limit, and keeps it by its own meter."""
+        return self.pv is not None and "export_limit_kw" in self.profile_of(self.pv.device).writable
 
     def profile_of(self, device: str) -> Profile:
         return self.profiles[next(d.profile for d in self.devices if d.name == device)]

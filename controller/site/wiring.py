@@ -14,6 +14,9 @@ from userinput import Location, Mistake, suggest
 Table = Mapping[str, Any]
 Located = list[tuple[Location, Table]]
 
+BATTERY_COMMANDS = ("battery_kw", "grid_kw", "max_discharge_kw")
+"""The best first."""
+
 # Table and key, what the device must do there, and the points of which it needs at least one.
 _READS = (
     ("grid", "meter", "measure the grid's power", {"power_kw", "grid_kw"}),
@@ -23,7 +26,7 @@ _READS = (
     ("customers", "meter", "measure power", {"power_kw"}),
 )
 _WRITES = (
-    ("battery", "device", "take a battery setpoint", {"battery_kw", "grid_kw"}),
+    ("battery", "setpoint_device", "take a battery setpoint", set(BATTERY_COMMANDS)),
     ("chargers", "device", "set a charging current", {"current_a"}),
     ("generators", "device", "start a generator", {"run"}),
     ("customers", "limiter", "limit a load", {"limit_kw"}),
@@ -55,7 +58,7 @@ class _Wiring:
         yield from _repeated(self._all("buses"), "port", "a port carries one bus")
         yield from _repeated(self._all("chargers"), "device", "each charger is its own device")
         mend = "give each device on a bus its own unit id"
-        yield from _repeated(self._all("devices"), "unit", mend, lambda d: str(d.get("bus")))
+        yield from _repeated(self._all("devices"), "unit", mend, self._unit_scope)
         mend = "give each group its own channel"
         yield from _repeated(self._relays(), "channel", mend, lambda r: str(r.get("device")))
 
@@ -119,6 +122,16 @@ class _Wiring:
                     f"is a phase that the {phases}-phase grid lacks; lower it, or leave it out"
                 )
                 yield Mistake((*at, "phase"), message)
+
+    def _unit_scope(self, device: Table) -> Hashable:
+        """Some inverters show their meter under their own unit id.
+
+        On a serial line that takes SunSpec; otherwise it is two devices at their factory id.
+        """
+        bus, profile = str(device.get("bus")), self._profiles.get(str(device.get("profile")))
+        ports = (str(b.get("port")) for _, b in self._all("buses") if b.get("name") == bus)
+        on_tcp = next(ports, "").startswith("tcp://")
+        return bus, bool(profile and profile.role == "meter" and (profile.sunspec or on_tcp))
 
     def _unfit(
         self, at: Location, table: Table, key: str, job: str, points: set[str], write: bool = False

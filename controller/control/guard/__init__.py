@@ -5,7 +5,8 @@ from controller.control.guard.customers import limit_customers
 from controller.control.guard.generators import run_generators
 from controller.control.guard.groups import coming_on, is_switching, switch_groups
 from controller.control.guard.headroom import Supply, cars_to_come
-from controller.control.guard.inverter import limit_pv, steer_battery
+from controller.control.guard.inverter import steer_battery
+from controller.control.guard.pv import limit_output, limit_pv
 from controller.control.reserve import floor_kwh, margin_kwh, reserve_kwh
 from controller.control.setpoints import Setpoints
 from controller.control.situation import Situation
@@ -47,4 +48,5 @@ def guard(site: Site, now: Situation, wish: Setpoints) -> Setpoints:
         export_limit_kw=export_limit_kw,
         pv_limit_kw=pv_limit_kw,
         overruled=why,
+        output_limit_kw=limit_output(site, now, wish, battery_kw),
     )

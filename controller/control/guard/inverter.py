@@ -1,7 +1,6 @@
-"""What the battery and PV may do."""
+"""What the battery may do."""
 
 import math
-from collections.abc import Mapping
 
 from controller.control.guard.deadband import DEADBAND, BatteryRange, worth_writing
 from controller.control.guard.headroom import connection, present_load
@@ -9,14 +8,18 @@ from controller.control.guard.load import Load, balanced
 from controller.control.reserve import discharge_kw, reserve_kwh
 from controller.control.setpoints import Setpoints
 from controller.control.situation import Situation
-from controller.site.assets import SiteBattery, SitePv
-from controller.site.power import battery_kw_for, inverter_range_kw, most_supply_kw, supply_kw
+from controller.site.assets import SiteBattery
+from controller.site.power import (
+    battery_kw_for,
+    inverter_range_kw,
+    most_supply_kw,
+    supply_kw,
+)
 from controller.site.site import Site
 
-LEAST_GENERATOR_LOAD = 0.05
-"""As a share of its rating: PV that drives a generator backwards trips it."""
+SIMPLY_FULL = 0.95
+"""Of its capacity."""
 RELEASE_AFTER_S = 30
-PV_RECONNECT_S = 300
 
 
 def steer_battery(
@@ -29,11 +32,13 @@ def steer_battery(
     battery, energy_kwh = site.battery, now.snapshot.energy_kwh
     if battery is None or energy_kwh is None or now.snapshot.battery_kw is None or now.islanded:
         return None, None
+    if site.battery_command is None:
+        return None, None
     pv_kw, load_kw = now.snapshot.pv_kw or 0, now.load_kw - now.generated_kw
-    self_consumption_kw = _self_consumption_kw(site, now)
+    own_kw = self_consumption_kw(site, now)
     if now.blind:
         # With the load a guess, the inverter knows best, but it knows nothing of the reserve.
-        spent = energy_kwh <= reserve_kwh(site, now) and self_consumption_kw > 0
+        spent = energy_kwh <= reserve_kwh(site, now) and own_kw > 0
         return (0, None) if spent else (None, None)
 
     limits = BatteryRange(
@@ -45,7 +50,7 @@ def steer_battery(
     wished_kw = wish.battery_kw
     if wished_kw is None:
         # Curtailed PV only seems to fall short, and a forced discharge would displace it.
-        wished_kw = 0 if full and now.pv_curtailed else self_consumption_kw
+        wished_kw = 0 if full and now.pv_curtailed else own_kw
     kw, last_kw = limits.allowed(wished_kw), now.previous.battery_kw
     if site.steers_by_grid and now.previous.grid_kw is not None:
         last_kw = battery_kw_for(site, pv_kw, load_kw - now.previous.grid_kw)
@@ -57,45 +62,39 @@ def steer_battery(
     # of the band, so at an end of that it must be clearly heading back inside.
     clearly_kw = 0 if last_kw is None else deadband_kw
     heading_out = (full and kw <= clearly_kw) or (empty and -kw <= clearly_kw)
-    if math.isclose(kw, self_consumption_kw, abs_tol=0.01) and not heading_out:
-        if last_kw is None or now.battery_age_s >= RELEASE_AFTER_S:
-            return None, None
+    left_alone = math.isclose(kw, own_kw, abs_tol=0.01) and not heading_out
+    if left_alone and (last_kw is None or now.battery_age_s >= RELEASE_AFTER_S):
+        return None, None
+    if _is_simply_full(site, battery, energy_kwh) and max(kw, own_kw) <= clearly_kw:
+        return None, None
     if heading_out and abs(kw) < deadband_kw:
         kw = limits.allowed(0)
     elif kw and last_kw is not None:
         kw = worth_writing(now, limits, wished_kw, last_kw)
-    grid_kw, last_grid_kw = load_kw - supply_kw(site, pv_kw, kw), now.previous.grid_kw
-    slight = last_grid_kw is not None and abs(grid_kw - last_grid_kw) < deadband_kw
-    return kw, last_grid_kw if kw and slight and site.steers_by_grid else grid_kw
+    return kw, _import_kw(site, now, wish, kw, deadband_kw)
 
 
-def limit_pv(
-    site: Site,
-    now: Situation,
-    wish: Setpoints,
-    battery_kw: float | None,
-    generators_kw: Mapping[str, float | None],
-) -> tuple[float | None, float | None]:
-    """The export limit and the PV limit."""
-    if (pv := site.pv) is None or pv.curtailment == "none":
-        return None, None
-    export_kw = _within(wish.export_limit_kw, site.grid.export_limit_kw)
-    least_generated_kw = _least_generated_kw(site, now, generators_kw)
-    # In an outage the inverter turns PV down by itself, as it does to keep an export limit.
-    looks_after_itself = now.islanded or "export_limit_kw" in site.profile_of(pv.device).writable
-    if pv.curtailment == "continuous" and looks_after_itself and not least_generated_kw:
-        return export_kw, wish.pv_limit_kw and _within(wish.pv_limit_kw, pv.peak_kw)
-    surplus_kw = -least_generated_kw if now.islanded else export_kw - now.generated_kw
-    taken_kw = _absorbable_kw(site, now, surplus_kw, battery_kw)
-    limit_kw = _within(wish.pv_limit_kw, taken_kw / pv.efficiency)
-    if pv.curtailment == "continuous":
-        return export_kw, _stepped_pv_kw(pv, now, limit_kw)
-    resting = now.previous.pv_limit_kw == 0 and now.pv_limit_age_s < PV_RECONNECT_S
-    off = resting or wish.pv_limit_kw == 0 or (now.snapshot.pv_kw or 0) > limit_kw
-    return export_kw, 0 if off else None
+def _is_simply_full(site: Site, battery: SiteBattery, energy_kwh: float) -> bool:
+    """To hold it by the import would command an export, which no watchdog may take back."""
+    full = SIMPLY_FULL if site.steers_by_grid else 1
+    return energy_kwh >= max(full * battery.capacity_kwh, battery.max_kwh)
 
 
-def _self_consumption_kw(site: Site, now: Situation) -> float:
+def _import_kw(
+    site: Site, now: Situation, wish: Setpoints, battery_kw: float, deadband_kw: float
+) -> float:
+    """What goes with that battery power. As a setpoint it stays within the connection's limits."""
+    kw = now.load_kw - now.generated_kw - supply_kw(site, now.snapshot.pv_kw or 0, battery_kw)
+    if not site.steers_by_grid:
+        return kw
+    last_kw = now.previous.grid_kw
+    if battery_kw and last_kw is not None and abs(kw - last_kw) < deadband_kw:
+        kw = last_kw
+    export_kw = within(wish.export_limit_kw, site.grid.export_limit_kw)
+    return min(max(kw, -export_kw), site.grid.import_limit_kw)
+
+
+def self_consumption_kw(site: Site, now: Situation) -> float:
     pv_kw = now.snapshot.pv_kw or 0
     served_kw = min(now.load_kw - now.generated_kw, most_supply_kw(site, pv_kw, math.inf))
     return battery_kw_for(site, pv_kw, served_kw)
@@ -119,47 +118,9 @@ def _grid_range_kw(
     spare_kw = (connection(site) - present_load(site, now) - added).holds(balanced(site, 1))
     least_kw = battery_kw_for(site, pv_kw, -spare_kw - now.generated_kw)
     if not battery.grid_charging:
-        least_kw = max(least_kw, min(_self_consumption_kw(site, now), 0))
+        least_kw = max(least_kw, min(self_consumption_kw(site, now), 0))
     return least_kw, max(battery_kw_for(site, pv_kw, load_kw + site.grid.export_limit_kw), 0)
 
 
-def _least_generated_kw(
-    site: Site, now: Situation, generators_kw: Mapping[str, float | None]
-) -> float:
-    """In an outage, the load that the generators must be left, also those that are starting."""
-    if not now.islanded:
-        return 0
-    least_kw = 0.0
-    for generator in site.generators:
-        asked_kw = generators_kw.get(generator.name)
-        if now.generators[generator.name].running or (asked_kw is not None and now.island.dark):
-            set_kw = 0 if generator.follows_load else asked_kw or 0
-            least_kw += max(generator.min_kw, LEAST_GENERATOR_LOAD * generator.max_kw, set_kw)
-    return least_kw
-
-
-def _absorbable_kw(
-    site: Site, now: Situation, surplus_kw: float, battery_kw: float | None
-) -> float:
-    """The PV that load and battery can take, with `surplus_kw` more or less."""
-    if battery_kw is None:
-        battery, energy_kwh = site.battery, now.snapshot.energy_kwh
-        has_room = battery and energy_kwh is not None and energy_kwh < battery.max_kwh
-        battery_kw = -battery.max_charge_kw if battery and has_room else 0
-    return max(now.load_kw + surplus_kw - battery_kw, 0)
-
-
-def _stepped_pv_kw(pv: SitePv, now: Situation, limit_kw: float) -> float | None:
-    """The limit in coarse steps, or none while the sun is far below it."""
-    last_kw, step_kw = now.previous.pv_limit_kw, DEADBAND * pv.peak_kw
-    far_below = not now.pv_curtailed and (now.snapshot.pv_kw or 0) + 10 * step_kw < limit_kw
-    # A grid forgives a moment's export when the sun comes out; a generator does not.
-    if (far_below and not now.islanded) or limit_kw >= pv.peak_kw:
-        return None
-    if last_kw is not None and 0 <= limit_kw - last_kw < 2 * step_kw:
-        return last_kw
-    return math.floor(limit_kw / step_kw) * step_kw
-
-
-def _within(wished_kw: float | None, most_kw: float) -> float:
+def within(wished_kw: float | None, most_kw: float) -> float:
     return most_kw if wished_kw is None else min(max(wished_kw, 0), most_kw)

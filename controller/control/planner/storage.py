@@ -41,6 +41,7 @@ def battery_of(site: Site, now: Situation, outlook: Outlook, prices: Prices) -> 
         settings["outage_reserve_kwh"] = levels_kwh and tuple(min(k, most_kwh) for k in levels_kwh)
     else:
         settings["reserve_kwh"] = reserve_kwh(site, now)
+        settings["grid_charging"] &= site.battery_command is not None
     # What is left over saves buying at one of the cheaper hours of the next day.
     cheap = float(np.quantile(prices.buy, CHEAPER_HOURS))
     value = cheap * battery.discharge_efficiency - battery.discharge_cost_per_kwh

@@ -112,19 +112,19 @@ class ChargerTracker:
             if began_anew or (self._unwatched_s > SWAPPED_IN_S and not standing):
                 self.session = None
             self._inherited &= not standing
-        self._inherited &= bool(self.session and reading.plugged)
+        self._inherited &= self.session is not None and reading.plugged is not False
         self._unwatched_s, self._restarted = 0, False
 
     def _followed(
         self, reading: ChargerReading, offered: float, at: datetime, seconds: float
     ) -> Session | None:
         drawn = max(reading.amps)
-        waiting = reading.plugged and offered > 0
+        waiting = bool(reading.plugged) and offered > 0
         idle_s = self._ages.held(f"{self._key}/idle", waiting and drawn < DRAWING_AMPS)
         leaves = waiting and DRAWING_AMPS <= drawn < offered - SPARE_AMPS - DRAWING_AMPS
         leaving_s = self._ages.held(f"{self._key}/leaves", leaves)
         if not reading.plugged:
-            return None
+            return self.session if reading.plugged is None else None
         if self.session is None:
             return Session(id=new_id(), arrived=at)
         session = self.session

@@ -10,6 +10,8 @@ from controller.site.site import Site
 
 OVER_LIMIT = 1.01
 """An import that is held at its limit reads a little above it as often as below."""
+EXPORT_SLACK_KW = 0.2
+"""An inverter that keeps a limit of zero hunts round it."""
 RIDE_THROUGH_S = 30
 """Reclosers have made their tries by then, and so little energy is not worth anyone's dark."""
 SHORT_BREAK_S = 180
@@ -52,6 +54,10 @@ class GridTracker:
         if grid.max_phase_amps and amps > OVER_LIMIT * grid.max_phase_amps:
             return True
         return (snapshot.grid_kw or 0) > OVER_LIMIT * grid.max_import_kw
+
+    def exports_too_much(self, snapshot: Snapshot) -> bool:
+        most_kw = OVER_LIMIT * self._site.grid.export_limit_kw + EXPORT_SLACK_KW
+        return -(snapshot.grid_kw or 0) > most_kw
 
     def uneven_amps(
         self,

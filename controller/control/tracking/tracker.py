@@ -131,6 +131,7 @@ class Tracker:
             pv_hidden_kw=sun.hidden_kw,
             pv_dip_kw=sun.dip_kw,
             overload_s=ages.held("overload", overloaded),
+            export_over_s=ages.held("export/over", grid.exports_too_much(snapshot)),
             since_restore_s=self._since_restore_s(),
             battery_gives_kw=self._battery_gives_kw(snapshot, overloaded, tick),
             battery_age_s=battery_age_s,

@@ -34,6 +34,8 @@ class Sources:
         self._max_phase_kw = min(realism.max_phase_kw, site.outage.max_phase_kw or math.inf)
         self._pv_device = site.pv.device if site.pv else None
         self._battery_device = site.battery.device if site.battery else None
+        on_dc = site.inverter if site.pv and site.pv.bus == "dc" else None
+        self.pv_rated_kw = on_dc.max_kw if on_dc else site.pv.peak_kw if site.pv else 0
         self._live_s = math.inf
         self._last: Flows | None = None
 
@@ -47,12 +49,12 @@ class Sources:
         generators_kw = self._generators_kw(step, load_kw, offered_kw, on_grid=True)
         load_kw -= sum(generators_kw.values())
         least_kw, most_kw = self._battery_range_kw(step, offered_kw, to_the_end=False)
-        if (wanted_kw := step.held(self._battery_device, "battery_kw")) is None:
-            import_kw = step.held(self._battery_device, "grid_kw") or 0
-            wanted_kw = self._covering_kw(offered_kw, load_kw - import_kw)
-        battery_kw = min(max(wanted_kw, least_kw), most_kw)
+        capped_kw = self._capped_kw(step) if self._pv_device == self._battery_device else math.inf
+        if capped_kw < math.inf:
+            most_kw = min(most_kw, max(convert.battery_kw(0, capped_kw), 0))
+        battery_kw = min(max(self._wanted_kw(step, offered_kw, load_kw), least_kw), most_kw)
         export_kw = step.held(self._pv_device, "export_limit_kw")
-        most_output_kw = load_kw + (math.inf if export_kw is None else export_kw)
+        most_output_kw = min(load_kw + (math.inf if export_kw is None else export_kw), capped_kw)
         if self._last and (lag_s := self._realism.inverter_lag_s):
             behind = math.exp(-step.seconds / lag_s)
             battery_kw += (self._last.battery_kw - battery_kw) * behind
@@ -130,9 +132,24 @@ class Sources:
         separate = self._pv_device != self._battery_device
         if self._site.pv is None or (separate and self._live_s < self._realism.pv_restart_s):
             return 0
-        if (percent := step.held(self._pv_device, "pv_limit_pct")) is None:
-            return sun_kw
-        return min(sun_kw, percent / 100 * self._site.pv.peak_kw)
+        return min(sun_kw, self._capped_kw(step) / self._site.pv.efficiency) if separate else sun_kw
+
+    def _capped_kw(self, step: Step) -> float:
+        """A limit in per cent is of the inverter's rating, and acts on its AC output."""
+        percent = step.held(self._pv_device, "pv_limit_pct")
+        return math.inf if percent is None else percent / 100 * self.pv_rated_kw
+
+    def _wanted_kw(self, step: Step, pv_kw: float, load_kw: float) -> float:
+        device = self._site.battery.steered_by if self._site.battery else None
+        if (kw := step.held(device, "battery_kw")) is not None:
+            return kw
+        kw = self._covering_kw(pv_kw, load_kw - (step.held(device, "grid_kw") or 0))
+        if (target_pct := step.held(device, "target_soc_pct")) and self._site.battery:
+            if self.battery.energy_kwh < target_pct / 100 * self._site.battery.capacity_kwh:
+                kw = -math.inf
+        out_kw, in_kw = step.held(device, "max_discharge_kw"), step.held(device, "max_charge_kw")
+        kw = kw if out_kw is None else min(kw, out_kw)
+        return kw if in_kw is None else max(kw, -in_kw)
 
     def _generators_kw(
         self, step: Step, load_kw: float, pv_kw: float, on_grid: bool
