@@ -1,20 +1,27 @@
 """Tests of a site as it is wired. Nothing is written to any device."""
 
+import contextlib
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
+from controller.control.actuation import commands_for
 from controller.control.sensing import sense
+from controller.control.setpoints import Setpoints
 from controller.control.snapshot import Snapshot
 from controller.site.power import supply_kw
 from controller.site.site import Site
 from controller.telemetry.link import try_broker
 from hw.fleet import Fleet
+from hw.inspection import CommandSurvey, Inspector
+from hw.links import LinkDown, link_to
 from hw.readings import DeviceState
+from hw.settings import BusSettings, DeviceSettings
 
-READ_S = 60
+READ_S = 120
 NOISE_KW = 0.3
+PV_LIMITS = ("pv_limit_pct", "export_limit_kw")
 HEADLINE_POINTS = ("power_kw", "pv_kw", "battery_kw", "soc_pct", "plugged", "running", "relay_1")
 
 
@@ -32,14 +39,21 @@ def live_findings(site: Site) -> Iterator[Finding]:
     # Judged as of the start, so that a slow bus does not make the first readings stale.
     snapshot = sense(site, states, datetime.now(UTC), began)
     doubts = {doubt.subject: doubt for doubt in _directions(site, snapshot, states)}
+    needed = _needed_commands(site)
     for bus in site.buses:
-        on_bus = {d.name: states[d.name] for d in site.devices if d.bus == bus.name}
-        if dead := _dead_bus(bus.name, list(on_bus.values())):
+        on_bus = [device for device in site.devices if device.bus == bus.name]
+        if dead := _dead_bus(bus, [states[device.name] for device in on_bus]):
             yield dead
             continue
-        for name, state in on_bus.items():
-            finding = _device(name, state)
-            yield finding if finding.verdict == "FAIL" else doubts.get(name, finding)
+        for device in on_bus:
+            finding = _device(device.name, states[device.name], bus)
+            if finding.verdict == "FAIL":
+                yield finding
+                continue
+            more = (
+                _commands(site, bus, device, needed[device.name]) if device.name in needed else []
+            )
+            yield _together([doubts.get(device.name, finding), *more])
     if snapshot.grid_present is None and states[site.grid_sensor].online:
         yield Finding("FAIL", "grid", f"{site.grid_sensor} does not tell whether it is there")
     elif snapshot.grid_present is False:
@@ -49,29 +63,89 @@ def live_findings(site: Site) -> Iterator[Finding]:
         yield Finding("FAIL" if problem else "ok", "broker", problem or "it accepts the connection")
 
 
-def _dead_bus(name: str, states: Sequence[DeviceState]) -> Finding | None:
+def _together(findings: Sequence[Finding]) -> Finding:
+    """One line for a device, with the worst first."""
+    ordered = sorted(findings, key=lambda finding: ("FAIL", "WARN", "ok").index(finding.verdict))
+    return ordered[0]._replace(detail="; ".join(f.detail for f in ordered if f.detail))
+
+
+def _dead_bus(bus: BusSettings, states: Sequence[DeviceState]) -> Finding | None:
     """When all of its devices fail alike, the fault is likely to be the bus's."""
     errors = {state.error for state in states}
     if len(states) < 2 or len(errors) > 1 or any(state.online for state in states):
         return None
-    mend = "Check the adapter, its port and permissions, the baud rate, and A and B"
-    return Finding("FAIL", name, f"all {len(states)} devices: {_sentence(errors.pop())} {mend}")
+    mend = (
+        f"Check the adapter, its port and permissions, the baud rate, and A and B. {_if_slow(bus)}"
+    )
+    return Finding("FAIL", bus.name, f"all {len(states)} devices: {_sentence(errors.pop())} {mend}")
+
+
+def _if_slow(bus: BusSettings) -> str:
+    return (
+        f"For a slow device or gateway, raise timeout_s of bus {bus.name!r} from {bus.timeout_s:g}"
+    )
 
 
 def _sentence(error: str | None) -> str:
     return f"{error}{'' if error and error.endswith('?') else '.'}"
 
 
-def _device(name: str, state: DeviceState) -> Finding:
+def _device(name: str, state: DeviceState, bus: BusSettings) -> Finding:
     if not state.online:
         mend = "Check its wiring, unit id and baud rate; `gridwarden scan` finds the last two"
-        return Finding("FAIL", name, f"{_sentence(state.error)} {mend}")
+        return Finding("FAIL", name, f"{_sentence(state.error)} {mend}. {_if_slow(bus)}")
     if not state.readings:
         return Finding("FAIL", name, "it answers, but with no usable value. Check its profile")
     if "fault" in state.readings and state.readings["fault"].value:
         return Finding("WARN", name, "it reports a fault")
     shown = (point for point in HEADLINE_POINTS if point in state.readings)
     return Finding("ok", name, ", ".join(f"{p} {state.readings[p].value:.4g}" for p in shown))
+
+
+def _needed_commands(site: Site) -> dict[str, list[str]]:
+    """By device: all that the service may write."""
+    everything = Setpoints(
+        groups_on={group.name: True for group in site.groups},
+        chargers_amps={charger.name: 0 for charger in site.chargers},
+        generators_kw={generator.name: 0 for generator in site.generators},
+    )
+    commands = commands_for(site, everything, on_grid=True)
+    return {device: list(values) for device, values in commands.items() if values}
+
+
+def _commands(
+    site: Site, bus: BusSettings, device: DeviceSettings, names: Sequence[str]
+) -> list[Finding]:
+    profile = site.profile_of(device.name)
+    try:
+        with contextlib.closing(link_to(bus)) as link:
+            inspector = Inspector.of(link, bus, device.unit, profile)
+            survey = CommandSurvey(inspector, profile, names)
+    except LinkDown as error:
+        return [Finding("FAIL", device.name, f"its commands could not be read: {error}")]
+    findings = []
+    for name in names:
+        if lack := survey.lack(name):
+            mend = "Enable Modbus control on it, or check its firmware and profile"
+            mend += ', or set curtailment = "none" under [pv]' if name in PV_LIMITS else ""
+            detail = f"the site needs its command {name}, but {lack}. {mend}"
+            findings.append(Finding("FAIL", device.name, detail))
+        elif name == "export_limit_kw":
+            findings.append(_export_limit(site, device.name, survey))
+    return findings
+
+
+def _export_limit(site: Site, device: str, survey: CommandSurvey) -> Finding:
+    limit_kw = survey.held("export_limit_kw")
+    found = "none" if limit_kw is None else f"{limit_kw:g} kW"
+    found = found if survey.shows("export_limit_kw") else "not readable"
+    detail = (
+        f"export limit: {found} on the inverter, {site.grid.export_limit_kw:g} kW in the site file"
+    )
+    if limit_kw is not None and limit_kw < site.grid.export_limit_kw:
+        mend = f"Plans count on more than it allows: set max_export_kw = {limit_kw:g}"
+        return Finding("WARN", device, f"{detail}. {mend}")
+    return Finding("ok", device, detail)
 
 
 def _directions(

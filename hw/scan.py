@@ -4,17 +4,23 @@ import contextlib
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from hw.inspection import Inspector
 from hw.layout import Layout, Models
-from hw.links import Link, LinkDown, NoAnswer, Postponed, Refused, link_to
+from hw.links import Link, LinkDown, NoAnswer, link_to
 from hw.profiles import Profile
 from hw.registers import Cell, Span
 from hw.settings import BusSettings
-from hw.sunspec import Discovery
 from userinput import InputError
 
-# A refusal shows a device as well as an answer does. Some ignore a function that they lack.
+# Some devices ignore a function that they lack.
 KNOCKS = (Span("holding", 0, 2), Span("input", 0, 2))
+COMMON_UNITS = (*range(1, 17), 50, 71, 100, 126, 200, 227, 240, 246, 247, 248, 255)
+"""Those that installers count up, and those that makers ship."""
+QUICK_S, USUAL_S, PATIENT_S = 0.2, 0.6, 1.0
+REPLY_MARGIN = 3
+"""A device that has answered is given this many times as long as that took."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,18 @@ class Found:
     """Those whose signature it has, the most specific first."""
     garbled: bool = False
     """Something answered, but unreadably: two devices with one id, or the wrong settings."""
+    reply_s: float = 0
+    """How long its first answer took."""
+
+
+class Effort(NamedTuple):
+    """What is spent on one unit id before it counts as absent."""
+
+    timeout_s: float
+    knocks: Sequence[Span] = KNOCKS
+
+
+Efforts = Callable[[BusSettings, int], Effort]
 
 
 def factory_settings(profiles: Iterable[Profile]) -> list[str]:
@@ -33,11 +51,34 @@ def factory_settings(profiles: Iterable[Profile]) -> list[str]:
     return sorted(dict.fromkeys(every), key=every.count, reverse=True)
 
 
+def usual_units(profiles: Iterable[Profile]) -> list[int]:
+    return sorted({*COMMON_UNITS, *(unit for profile in profiles for unit in _units(profile))})
+
+
+def fitting_efforts(profiles: Iterable[Profile], likely_settings: Sequence[str]) -> Efforts:
+    """Patience where a device is likely, since most of a scan is spent waiting for nobody."""
+    kinds = list(profiles)
+
+    def effort(bus: BusSettings, unit: int) -> Effort:
+        networked = bus.kind != "serial"  # a gateway adds its own line's time
+        shipped = [p for p in kinds if unit in _units(p) and (networked or bus.serial in p.serial)]
+        if shipped or networked:
+            return Effort(max([PATIENT_S, *(profile.timeout_s for profile in shipped)]))
+        return Effort(USUAL_S) if bus.serial in likely_settings else Effort(QUICK_S, KNOCKS[:1])
+
+    return effort
+
+
+def _units(profile: Profile) -> Sequence[int]:
+    return (1,)
+
+
 def scan(
     buses: Iterable[BusSettings],
     units: Sequence[int],
     profiles: Mapping[str, Profile],
     on_try: Callable[[], None] = lambda: None,
+    efforts: Efforts = lambda bus, unit: Effort(bus.timeout_s),
 ) -> Iterator[Found]:
     """Tries each unit id with each of the settings for one port."""
     seen: set[tuple[int, int]] = set()  # many devices ignore parity, and would show twice
@@ -48,7 +89,7 @@ def scan(
                 if (bus.baud, unit) in seen:
                     continue
                 try:
-                    found = _Stranger(link, bus, unit).meet(profiles)
+                    found = _meet(link, bus, unit, efforts(bus, unit), profiles)
                 except LinkDown as error:
                     raise InputError(
                         f"{error}. Check the port, and stop the service if it is running"
@@ -58,24 +99,37 @@ def scan(
                     yield found
 
 
-class _Stranger:
-    def __init__(self, link: Link, bus: BusSettings, unit: int) -> None:
-        self._link, self._bus, self._unit = link, bus, unit
-        self._answers: dict[Span, list[int] | None] = {}
-        self._answered = self._garbled = False
+def _meet(
+    link: Link, bus: BusSettings, unit: int, effort: Effort, profiles: Mapping[str, Profile]
+) -> Found | None:
+    stranger = _Stranger(link, unit, effort.timeout_s)
+    for knock in effort.knocks:
+        asked_at = time.monotonic()
+        stranger.read(knock)
+        if stranger.answered:
+            reply_s = time.monotonic() - asked_at
+            stranger.timeout_s = max(bus.timeout_s, REPLY_MARGIN * reply_s)
+            return Found(bus, unit, stranger.likely(profiles, bus.gap_s != 0), reply_s=reply_s)
+    garbled = any(isinstance(a, NoAnswer) and a.garbled for a in stranger.answers.values())
+    return Found(bus, unit, garbled=True) if garbled else None
 
-    def meet(self, profiles: Mapping[str, Profile]) -> Found | None:
-        for knock in KNOCKS:
-            if not self._answered:
-                self._read(knock)
-        if not self._answered:
-            return Found(self._bus, self._unit, garbled=True) if self._garbled else None
-        discovery = Discovery()
-        while not discovery.done:
-            discovery.take(self._read(discovery.request))
-        likely = [name for name, p in profiles.items() if self._fits(p, discovery.models)]
-        likely.sort(key=lambda name: -len(profiles[name].signature))
-        return Found(self._bus, self._unit, tuple(likely))
+
+class _Stranger(Inspector):
+    def read(self, span: Span) -> list[int] | None:
+        new, words = span not in self.answers, super().read(span)
+        if new and self.answered and isinstance(self.answers[span], NoAnswer):
+            # Its pace is known, so it has ignored this address. The link would hold each further
+            # request back for seconds in case of a late reply, and there are dozens to make.
+            self._link.close()
+        return words
+
+    def likely(self, profiles: Mapping[str, Profile], pauses: bool) -> tuple[str, ...]:
+        models, names = self.models(), []
+        for name, profile in profiles.items():
+            self.pause_s = profile.pause_s if pauses else 0
+            if self._fits(profile, models):
+                names.append(name)
+        return tuple(sorted(names, key=lambda name: -len(profiles[name].signature)))
 
     def _fits(self, profile: Profile, models: Models) -> bool:
         layout = Layout(profile, models)
@@ -84,21 +138,7 @@ class _Stranger:
                 return False
             image: dict[Cell, int] = {}
             for span in flag.spans:
-                image.update(zip(span.cells, self._read(span) or (), strict=False))
+                image.update(zip(span.cells, self.read(span) or (), strict=False))
             if not flag.value(image):
                 return False
         return bool(profile.signature)
-
-    def _read(self, span: Span) -> list[int] | None:
-        while span not in self._answers:
-            try:
-                self._answers[span] = self._link.read(self._unit, span, self._bus.timeout_s)
-                self._answered = True
-            except Refused:
-                self._answers[span], self._answered = None, True
-            except NoAnswer as error:
-                self._answers[span] = None
-                self._garbled |= error.garbled
-            except Postponed:
-                time.sleep(self._bus.timeout_s)
-        return self._answers[span]

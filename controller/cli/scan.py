@@ -1,59 +1,88 @@
 """`gridwarden scan`: which devices answer on a port."""
 
+import math
 import re
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from userinput import InputError
 
-USUAL_UNITS = "1-16,100,126,227,246,247"
+if TYPE_CHECKING:
+    from hw.scan import Found
+
+SLOW_REPLY_S = 0.3
+"""A bus waits this long unless its `timeout_s` says otherwise."""
 
 
 @click.command()
 @click.argument("port")
-@click.option("--units", default=USUAL_UNITS, show_default=True, help="Unit ids, such as 1-247.")
+@click.option("--units", help="Unit ids, such as 1-247. [default: 1-16 and those that makers ship]")
 @click.option(
     "--serial",
     multiple=True,
     help="Settings to try, such as '9600 8N1'; may be repeated. [default: all factory settings]",
 )
-@click.option("--timeout", default=0.2, show_default=True, help="Seconds to wait for each reply.")
+@click.option(
+    "--timeout",
+    type=float,
+    help="Seconds to wait for each reply. [default: 1 or more where a device is likely, down to "
+    "0.2 where it is not]",
+)
 @click.option("--profiles", type=Path, help="A folder of your own profiles.")
 def command(
-    port: str, units: str, serial: tuple[str, ...], timeout: float, profiles: Path | None
+    port: str,
+    units: str | None,
+    serial: tuple[str, ...],
+    timeout: float | None,
+    profiles: Path | None,
 ) -> None:
     """Find the unit ids, serial settings and likely profiles on PORT. Writes nothing.
 
     PORT is a serial port, rtu://host:port or tcp://host:port.
     """
     from hw.profiles import load_profiles
-    from hw.scan import factory_settings, scan
+    from hw.scan import QUICK_S, factory_settings, fitting_efforts, scan, usual_units
     from hw.settings import bus_from_options
 
-    known, ids = load_profiles(profiles), _unit_ids(units)
+    known = load_profiles(profiles)
+    ids = usual_units(known.values()) if units is None else _unit_ids(units)
     settings = serial or factory_settings(known.values())
-    buses = [bus_from_options(port, setting, timeout) for setting in settings]
+    buses = [bus_from_options(port, s, QUICK_S if timeout is None else timeout) for s in settings]
     on_a_line = buses[0].kind == "serial"
     buses = buses if on_a_line else buses[:1]  # a gateway has its own serial settings
+    likely = [bus.serial for bus in (buses if serial else buses[:1])]
+    efforts = [fitting_efforts(known.values(), likely)] if timeout is None else []
     with click.progressbar(length=len(buses) * len(ids), label="Scanning", file=sys.stderr) as bar:
-        devices = list(scan(buses, ids, known, lambda: bar.update(1)))
+        devices = list(scan(buses, ids, known, lambda: bar.update(1), *efforts))
     for found in devices:
-        if found.garbled:
-            verdict = "garbled replies: two devices with this id, or other serial settings"
-        elif found.profiles:
-            best, *others = found.profiles
-            verdict = f"likely {best}" + (f" (or {', '.join(others)})" if others else "")
-        else:
-            verdict = "answers, but fits no profile"
         line = f"{found.bus.serial:>10}  " if on_a_line else ""
-        click.echo(f"unit {found.unit:<3}  {line}{verdict}")
+        click.echo(f"unit {found.unit:<3}  {line}{_verdict(found)}")
+        if found.reply_s > SLOW_REPLY_S:
+            click.echo(
+                f"Unit {found.unit} took {found.reply_s:.1f} s to answer. "
+                f"Give its bus timeout_s = {math.ceil(2 * found.reply_s)}",
+                err=True,
+            )
     if not devices:
         raise click.ClickException(
             f"nothing answered on {port}. Check the devices' power, swap wires A and B, "
-            "or try --units 1-247"
+            "or try --units 1-247, or --timeout 3 for a slow device"
         )
+
+
+def _verdict(found: "Found") -> str:
+    if found.garbled:
+        return (
+            "garbled replies: two devices with this id, other serial settings, "
+            "or a slow device that needs a longer --timeout"
+        )
+    if not found.profiles:
+        return "answers, but fits no profile"
+    best, *others = found.profiles
+    return f"likely {best}" + (f" (or {', '.join(others)})" if others else "")
 
 
 def _unit_ids(text: str) -> list[int]:

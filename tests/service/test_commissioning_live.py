@@ -76,3 +76,50 @@ def test_a_missing_port_is_one_finding(tmp_path):
     (failure,) = (line for line in result.stdout.splitlines() if line.startswith("FAIL"))
     assert f"bus: all 4 devices: cannot open {tmp_path}/rs485" in failure
     assert result.exit_code == 1
+
+
+def test_a_slow_device_is_told_of_the_buss_timeout():
+    with wired() as emulated:
+        emulated.emulator.set_absent(["charger 2"], reported=True)
+        assert "raise timeout_s of bus 'rs485'" in troubles(emulated.site)["charger 2"]
+
+
+@pytest.mark.parametrize(
+    ("profile", "model", "command"),
+    [("sunspec-hybrid", 123, "pv_limit"), ("sunspec-hybrid", 124, "battery_kw")],
+)
+def test_an_inverter_without_a_model_that_the_site_needs_fails(profile, model, command):
+    with wired(devices={"inverter": {"profile": profile}}) as emulated:
+        emulator, address = emulated.emulator, 40002
+        assert "inverter" not in troubles(emulated.site)
+        while (header := emulator.registers("inverter", address, 2))[0] != model:
+            address += header[1] + 2
+        emulator.set_registers("inverter", "holding", address, [64001])
+        found = troubles(emulated.site)["inverter"]
+        assert emulator.writes() == []
+    assert found.startswith(f"FAIL the site needs its command {command}")
+    assert f"lacks SunSpec model {model}" in found
+
+
+def test_an_inverter_that_refuses_its_setpoints_register_fails():
+    with wired(devices={"inverter": {"profile": "victron-gx"}}) as emulated:
+        emulated.emulator.set_registers("inverter", "holding", 2716, [None, None])
+        assert "refuses holding register 2716" in troubles(emulated.site)["inverter"]
+
+
+@pytest.mark.parametrize(
+    ("profile", "registers", "verdict", "shown"),
+    [
+        ("sungrow-sh", {13073: 4000, 13086: 0xAA}, "WARN", "4 kW"),
+        ("sungrow-sh", {13073: 4000, 13086: 0x55}, "ok", "none"),
+        ("victron-gx", {2706: 700}, "ok", "70 kW"),
+        ("victron-gx", {2706: 0xFFFF}, "ok", "none"),
+    ],
+)
+def test_both_export_limits_are_shown(profile, registers, verdict, shown):
+    with wired(devices={"inverter": {"profile": profile}}) as emulated:
+        for address, word in registers.items():
+            emulated.emulator.set_registers("inverter", "holding", address, [word])
+        (finding,) = (f for f in live_findings(emulated.site) if f.subject == "inverter")
+    assert finding.verdict == verdict
+    assert f"export limit: {shown} on the inverter, 60 kW in the site file" in finding.detail
