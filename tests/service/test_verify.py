@@ -1,0 +1,334 @@
+"""`verify` on a plant behind emulated devices, some of which are not what their profiles say."""
+
+import contextlib
+import os
+import random
+import signal
+import subprocess
+import threading
+import time
+from datetime import timedelta
+
+import pytest
+
+from controller.simulation.emulated import EmulatedSite
+from controller.simulation.plant import Plant
+from controller.simulation.realism import IDEAL, REALISTIC
+from controller.simulation.virtual_clock import VirtualClock
+from controller.simulation.world import Appliance, Outage, Visit, World
+from controller.site.reader import parse_site, read_site
+from controller.store.lock import exclusive
+from controller.verification.run import checks_for, run_checks
+from controller.verification.verdicts import LEAST_ROUNDS, MOST_ROUNDS, estimate, response
+from hw.emulator import Emulator
+from hw.profiles import load_profiles
+from tests.support.cli import gridwarden
+from tests.support.live import PROGRAM, running
+from tests.support.station import START
+
+HOME = """
+name = "home"
+location = {{ latitude = 0, longitude = 0, timezone = "UTC" }}
+grid = {{ meter = "{meter}", max_import_kw = {import_kw}, max_export_kw = {export_kw} }}
+tariff = {{ buy_price = 0.5, sell_price = 0.1 }}
+buses = [{{ name = "bus", port = "{port}", timeout_s = {timeout_s}, gap_s = 0 }}]
+groups = [{{ name = "house", typical_kw = 2, critical = true }}, {groups}]
+{assets}
+"""
+BATTERY = """
+[battery]
+device = "inverter"
+capacity_kwh = 20
+min_kwh = 2
+max_kwh = 19
+max_charge_kw = 10
+max_discharge_kw = 10
+"""
+PV = '[pv]\ndevice = "inverter"\npeak_kw = 100\n'
+CHARGER = '[[chargers]]\nname = "bay"\ndevice = "wallbox"\nmax_amps = 16\nfailsafe_amps = 6\n'
+GENSET = '[[generators]]\nname = "diesel"\ndevice = "panel"\nmax_kw = 10\n'
+SHOP = '{ name = "shop", typical_kw = 3, relay = { device = "relays", channel = 2 } }'
+SUNGROW_MODE = 13049
+
+
+def home(assets=BATTERY, devices=None, port="unused", **changes):
+    values = {"meter": "meter", "import_kw": 20, "export_kw": 20, "groups": "", "timeout_s": 3}
+    text = HOME.format(**values | changes, port=port, assets=assets)
+    devices = {"meter": "eastron-sdm630"} | (devices or {"inverter": "sungrow-sh"})
+    for unit, (name, profile) in enumerate(devices.items(), start=1):
+        text += f'[[devices]]\nname = "{name}"\nbus = "bus"\nunit = {unit}\nprofile = "{profile}"\n'
+    return text
+
+
+class Trial:
+    """A site in fast time. `truth` are the profiles that its devices really follow."""
+
+    def __init__(self, stack, folder, text, truth=None, kwh=10, realism=IDEAL, **world):
+        site = parse_site(text, "home", folder)
+        self.world = World(**{"demand_kw": {"house": 2, "shop": 3}} | world)
+        self.plant = Plant(site, self.world, START, kwh, realism)
+        self.clock, self.stop = VirtualClock(START, self._tick), threading.Event()
+        self.flows, self.each_tick = [], lambda: None
+        self._emulated = EmulatedSite(self.plant)
+        self.emulator = self._emulated.emulator = Emulator(
+            site.buses,
+            site.devices,
+            {**site.profiles, **(truth or {})},
+            monotonic=self.clock.monotonic,
+            grace_s=0,
+        )
+        stack.enter_context(self._emulated)
+
+    def _tick(self):
+        self.flows.append(self._emulated.advance(2))
+        self.clock.advance(2)
+        self.each_tick()
+
+    def at(self, second, action):
+        self.each_tick = lambda: self.clock.monotonic() == second and action()
+
+    def verify(self, wait_s=180):
+        self._tick()
+        site, verdicts = self._emulated.site, []
+        run_checks(site, checks_for(site), verdicts.append, self.clock, self.stop, wait_s)
+        return {v.subject: f"{v.outcome} {v.detail}" for v in verdicts}
+
+    def sungrow_settings(self):
+        return self.emulator.registers("inverter", SUNGROW_MODE, 3)
+
+
+@pytest.fixture
+def trial(tmp_path):
+    with contextlib.ExitStack() as stack:
+        yield lambda *arguments, **more: Trial(stack, tmp_path, *arguments, **more)
+
+
+def altered(name, command, **changes):
+    """The profile, with some keys of a command changed."""
+    profile = load_profiles()[name]
+    commands = profile.commands | {command: profile.commands[command].model_copy(update=changes)}
+    return {name: profile.model_copy(update={"commands": commands})}
+
+
+def sungrow_scaled(factor):
+    command = load_profiles()["sungrow-sh"].commands["battery_kw"]
+    cases = {case: getattr(command, case) for case in ("positive", "negative")}
+    return altered(
+        "sungrow-sh",
+        "battery_kw",
+        **{
+            case: tuple(w.model_copy(update={"scale": w.scale * factor}) for w in writes)
+            for case, writes in cases.items()
+        },
+    )
+
+
+def seconds_in(verdict):
+    return int(verdict.partition("after ")[2].split()[0])
+
+
+def test_a_sound_battery_passes_in_noise_and_is_left_in_the_owners_mode(trial):
+    kettle = Appliance("house", START + timedelta(seconds=24), START + timedelta(seconds=33), 2)
+    site = trial(home(), realism=REALISTIC, appliances=[kettle])
+    site.emulator.set_registers("inverter", "holding", SUNGROW_MODE, [2, 0xAA, 300])
+    found = site.verify()
+    assert found["battery, setpoint"].startswith("ok charging, sign and size are right")
+    assert "discharging, sign and size are right" in found["battery, setpoint"]
+    assert 12 <= seconds_in(found["battery, watchdog"]) <= 26
+    assert found["battery, restore"].startswith("ok")
+    assert site.sungrow_settings() == [2, 0xAA, 300]
+
+
+@pytest.mark.parametrize(
+    ("factor", "verdict"), [(-1, "the sign is reversed"), (10, "the size is 10 times")]
+)
+def test_a_wrong_sign_or_scale_fails_within_the_sites_limits(trial, factor, verdict):
+    site = trial(home(import_kw=8), sungrow_scaled(factor))
+    before = site.sungrow_settings()
+    found = site.verify()
+    assert found["battery, setpoint"].startswith("FAIL")
+    assert verdict in found["battery, setpoint"]
+    assert max(flows.grid_kw for flows in site.flows) <= 8
+    assert site.sungrow_settings() == before
+
+
+def test_a_battery_that_takes_the_writes_and_does_nothing_fails(trial):
+    site = trial(home())
+    site.plant.battery_share = 0
+    assert site.verify()["battery, setpoint"].startswith("FAIL charging, it does not follow")
+
+
+def test_an_inverter_that_ignores_writes_fails(trial):
+    site = trial(home())
+    site.each_tick = lambda: site.emulator.reboot("inverter")
+    assert site.verify()["battery, setpoint"].startswith("FAIL it refuses or ignores the writes")
+
+
+def test_a_promised_watchdog_that_is_missing_fails_and_a_full_battery_is_not_charged(trial):
+    site = trial(home(), altered("sungrow-sh", "battery_kw", watchdog=None), kwh=18.9)
+    found = site.verify()
+    assert found["battery, watchdog"].startswith("FAIL it stays forced after")
+    assert min(flows.battery_kw for flows in site.flows) >= 0
+    assert site.emulator.commands("inverter")["battery_kw"] is None
+
+
+def test_a_battery_steered_by_its_own_meter_is_said_to_stay_forced(trial):
+    site = trial(home(devices={"inverter": "victron-gx"}, meter="inverter"), kwh=2.2)
+    site.world.demand_kw["house"] = 0
+    found = site.verify(wait_s=10)
+    assert found["battery, setpoint"].startswith("ok charging")
+    assert found["battery, watchdog"].startswith("WARN it stays forced")
+    assert site.emulator.commands("inverter")["grid_kw"] is None
+
+
+def test_a_charger_whose_watchdog_reads_feed_is_timed_from_the_meter(trial):
+    car = Visit("bay", START, START + timedelta(days=1), 50, phases=1)
+    site = trial(home(CHARGER, {"wallbox": "heidelberg-energy-control"}), visits=[car])
+    site.emulator.set_registers("wallbox", "holding", 261, [160, 0])
+    before = site.emulator.registers("wallbox", 257, 6)
+    found = site.verify()
+    assert "+1.38 kW asked" in found["charger bay, setpoint"]
+    assert 15 <= seconds_in(found["charger bay, watchdog"]) <= 18
+    assert site.emulator.registers("wallbox", 257, 6) == before
+
+
+def test_with_no_car_and_no_sun_nothing_is_written(trial):
+    site = trial(home(PV + CHARGER, {"inverter": "sunspec-inverter", "wallbox": "abb-terra-ac"}))
+    found = site.verify()
+    assert found["charger bay, setpoint"].startswith("SKIP it needs a car")
+    assert found["PV limit, setpoint"].startswith("SKIP it needs sun")
+    assert site.emulator.writes() == []
+
+
+def test_a_pv_limit_passes_and_too_short_a_wait_is_no_verdict(trial):
+    site = trial(home(PV, {"inverter": "sunspec-inverter"}, export_kw=60), pv_kw=40)
+    found = site.verify(wait_s=10)
+    assert found["PV limit, setpoint"].startswith("ok")
+    assert found["PV limit, watchdog"].startswith("UNSURE could not tell")
+    assert "--wait 164" in found["PV limit, watchdog"]
+    assert site.emulator.commands("inverter")["pv_limit_pct"] is None
+
+
+def test_a_commissioned_export_limit_is_never_raised_and_is_put_back(trial):
+    site = trial(home(PV), pv_kw=12)
+    site.emulator.set_registers("inverter", "holding", 13073, [4000])
+    site.emulator.set_registers("inverter", "holding", 13086, [0xAA])
+    assert site.verify()["export limit, setpoint"].startswith("ok")
+    assert site.emulator.commands("inverter")["export_limit_kw"] == 4
+    assert min(flows.grid_kw for flows in site.flows) >= -4
+
+
+@pytest.mark.parametrize(("jammed", "verdict"), [({}, "ok"), ({"shop": True}, "UNSURE")])
+def test_a_group_is_cut_once_and_briefly(trial, jammed, verdict):
+    site = trial(home("", {"relays": "waveshare-relay"}, groups=SHOP))
+    site.plant.jammed = jammed
+    assert site.verify()["relay shop, setpoint"].startswith(verdict)
+    assert [frame.values for frame in site.emulator.writes()] == [(0,), (1,)]
+    assert 2 * sum(not flows.closed["shop"] for flows in site.flows) <= 12
+
+
+def test_a_genset_is_started_and_stopped(trial):
+    site = trial(home(GENSET, {"panel": "deep-sea-gencomm"}))
+    found = site.verify(wait_s=10)
+    assert found["genset diesel, setpoint"].startswith("ok it started")
+    assert found["genset diesel, watchdog"].startswith("WARN it stays forced")
+    assert (site.plant.gensets["diesel"].starts, site.flows[-1].generators_kw) == (1, {})
+
+
+def test_without_the_grid_it_refuses(trial):
+    site = trial(home(), outages=[Outage(START, START + timedelta(days=1))])
+    assert site.verify()["verify"].startswith("FAIL stopped: the grid is absent")
+    assert site.emulator.writes() == []
+
+
+@pytest.mark.parametrize("mishap", ["outage", "overload", "bug"])
+def test_a_mishap_ends_the_check_and_the_device_is_restored(trial, mishap):
+    site = trial(home())
+    before, begins, ends = site.sungrow_settings(), START, START + timedelta(days=1)
+    if mishap == "bug":
+        site.at(24, lambda: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            site.verify()
+    elif mishap == "outage":
+        site.at(24, lambda: site.world.outages.append(Outage(begins, ends)))
+        assert site.verify()["verify"] == "FAIL stopped: the grid has gone"
+    else:
+        site.at(24, lambda: site.world.appliances.append(Appliance("house", begins, ends, 18)))
+        assert "21.0 kW is over the limit" in site.verify()["battery, setpoint"]
+    assert site.emulator.writes()
+    assert site.clock.monotonic() <= 30
+    assert site.sungrow_settings() == before
+
+
+def test_a_device_that_cannot_be_restored_is_named_with_its_registers(trial):
+    site = trial(home())
+    site.at(24, lambda: site.emulator.set_absent(["inverter"], reported=True) or site.stop.set())
+    verdict = site.verify()["battery, restore"]
+    assert verdict.startswith("FAIL IT MAY STILL BE FORCED")
+    assert f"register {SUNGROW_MODE} should hold 0x0000" in verdict
+
+
+@pytest.mark.parametrize("true_ratio", [1, 0, -1, 0.1, 10])
+def test_noise_gives_no_verdict_rather_than_a_wrong_one(true_ratio):
+    dice, verdicts = random.Random(1), []
+    for noise_kw in [0.1, 0.5, 1, 3] * 25:
+        differences = [dice.gauss(true_ratio, noise_kw) for _ in range(MOST_ROUNDS)]
+        rounds = range(LEAST_ROUNDS, MOST_ROUNDS + 1)
+        answers = (response(estimate(differences[:n], noise_kw / 2), 1) for n in rounds)
+        verdicts.append(next(filter(None, answers), None))
+    assert sum(v is not None and (v == "right") != (true_ratio == 1) for v in verdicts) <= 1
+    assert None not in verdicts[::4]
+
+
+@pytest.fixture
+def site_file(tmp_path):
+    devices = {"inverter": "sungrow-sh", "relays": "waveshare-relay"}
+    (tmp_path / "site.toml").write_text(home(BATTERY, devices, tmp_path / "rs485", groups=SHOP))
+    return tmp_path / "site.toml"
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "message"),
+    [
+        ([], 2, "Add --yes"),
+        (["--yes", "--device", "invertor"], 2, "did you mean 'inverter'"),
+        (["--yes", "--allow", "house"], 2, "'house' is critical"),
+        (["--yes", "--allow", "shops"], 2, "did you mean 'shop'"),
+        (["--yes", "--device", "relays"], 1, "SKIP    relay shop: it needs --allow 'shop'"),
+        (["--yes"], 1, "FAIL    verify: stopped"),
+    ],
+)
+def test_the_command_refuses_what_it_should(site_file, options, status, message):
+    result = gridwarden("verify", site_file, *options)
+    assert (result.exit_code, message in result.output) == (status, True)
+
+
+def test_it_refuses_while_the_service_runs(site_file):
+    with exclusive(site_file.parent / "state"):
+        result = gridwarden("verify", site_file, "--yes")
+    assert (result.exit_code, "another gridwarden" in result.stderr) == (2, True)
+
+
+def test_it_asks_on_a_terminal_and_ctrl_c_in_mid_test_restores(site_file):
+    plant = Plant(read_site(site_file), World(demand_kw={"house": 2}), START, 10)
+    keyboard, terminal = os.openpty()
+    pipes = {"stdin": terminal, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with EmulatedSite(plant, keep_ports=True) as emulated:
+        emulated.advance(1)
+        emulator = emulated.emulator
+        before = emulator.registers("inverter", SUNGROW_MODE, 3)
+        os.write(keyboard, b"n\ny\n")
+        with running(*PROGRAM, "verify", site_file, **pipes) as process:
+            while emulator.commands("inverter")["battery_kw"] is None:
+                assert process.poll() is None, process.communicate()
+                time.sleep(0.01)
+            process.send_signal(signal.SIGINT)
+            process.send_signal(signal.SIGTERM)
+            output, questions = process.communicate()
+        assert emulator.registers("inverter", SUNGROW_MODE, 3) == before
+        assert emulator.writes("relays") == []
+    os.close(keyboard)
+    os.close(terminal)
+    assert "relay shop (relays): cut its power" in questions
+    assert "battery, restore: it is as it was found" in output
+    assert (process.returncode, "stopped: interrupted" in output) == (1, True)
