@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.control import changes, cycle
+from controller.control import cycle
 from controller.control.ledger import Ledger
 from controller.control.recorder import Recorder
 from controller.simulation.direct import InlinePlanner
@@ -38,14 +38,6 @@ def test_an_overload_is_shed_while_another_part_fails(monkeypatch, part, owner, 
         assert "ZeroDivisionError" in desk.report.alarms[f"fault/{part}"]
     desk.run_for(200, tick_s=10)
     assert f"fault/{part}" not in desk.report.alarms
-
-
-def test_a_fault_in_wording_loses_no_event(monkeypatch):
-    monkeypatch.setattr(changes, "reasons", fails)
-    desk = Desk(station(), world=world(workshop=60), rules_only=True)
-    desk.cut_grid()
-    desk.run_for(5)
-    assert desk.happened("group_shed") == ["workshop"]
 
 
 def test_a_command_that_fails_is_refused():

@@ -68,17 +68,19 @@ def test_a_trip_that_no_shedding_could_avert_moves_no_switch():
 
 
 def test_no_group_is_closed_while_the_inverter_is_down():
-    site = yard(groups={"workshop": {"min_off_min": 0.5}})
-    desk = Untidy(site, kw={"workshop": 30}, energy_kwh=190, rules_only=True)
-    desk.switch_on("shop", 15, 30)
+    site = yard(groups={"workshop": {"min_off_min": 0.6}})
+    desk = Untidy(site, kw={"offices": 1}, energy_kwh=190, rules_only=True)
+    desk.switch_on("clinic", 35, 20)
     desk.run_for(10)
     desk.cut_grid()
-    desk.run_for(15)
+    desk.run_for(20)
     assert desk.shed == ["workshop"]
     steps = desk.record_steps()
-    desk.switch_on("clinic", 90, 5)
-    desk.run_for(120)
-    assert desk.plant.trips == 1
+    desk.plant.battery_share = 0.1  # so that it is down as the minimum off time ends
+    desk.run_until(lambda _: not desk.flows.live, within_s=10)
+    desk.plant.battery_share = 1
+    desk.run_for(60)
+    assert (desk.plant.trips, desk.all_lit) == (1, True)
     assert closings_in_the_dark(steps) == []
 
 
