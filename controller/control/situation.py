@@ -173,6 +173,8 @@ class Situation:
     """What PV has lost too lately to be sure of it."""
     surplus_kw: float = 0
     """What would be exported if no car charged, without noise or a passing cloud."""
+    hoped_surplus_kw: float = 0
+    """The same, with the PV that may be hidden."""
     customers_surge_kw: float = 0
     """As a group's, of the customers that have no limiter."""
     island: Island = Island()

@@ -22,7 +22,8 @@ def top_up_amps(site: Site, now: Situation) -> dict[str, float]:
     }
     others = (state for name, state in states.items() if name not in amps)
     spare_kw = now.surplus_kw - sum(state.power_kw for state in others)
-    hidden_kw = now.pv_hidden_kw
+    hidden_kw = max(now.hoped_surplus_kw - now.surplus_kw, 0)
+    spilling = now.pv_curtailed and (now.snapshot.battery_kw or 0) <= 0
 
     def give(name: str, more_amps: float) -> None:
         nonlocal spare_kw
@@ -31,7 +32,7 @@ def top_up_amps(site: Site, now: Situation) -> dict[str, float]:
 
     for charger in chargers:
         name, state = charger.name, states[charger.name]
-        held_on = state.age_s < charger.min_on_min * 60
+        held_on = spilling or state.age_s < charger.min_on_min * 60
         if state.offered_amps and (
             held_on or spare_kw + hidden_kw >= charger.min_amps * kw_per_amp[name]
         ):

@@ -54,5 +54,5 @@ def test_at_the_fuse_noise_seldom_moves_a_car_s_offer():
     desk.run_for(600)
     offers = changes([setpoints.chargers_amps.get("bay 1", 0) for setpoints in desk.setpoints])
     assert len(offers) <= 30
-    assert all(abs(a - b) >= 0.999 for a, b in itertools.pairwise(offers))
+    assert all(abs(a - b) >= 0.299 for a, b in itertools.pairwise(offers))
     assert offers[-1] >= 7

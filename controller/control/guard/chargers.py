@@ -11,6 +11,8 @@ from controller.site.assets import SiteCharger
 from controller.site.site import Site
 
 DEADBAND_AMPS = 1.0
+LEAST_PUSH_AMPS = 0.3
+"""An offer that a limit lowered by less would be lowered again at the next flicker of the load."""
 LARGE_AMPS, SETTLED_S = 3.0, 60
 """An offer that has not stood this long is raised only where there is room for this much more."""
 FINEST_AMPS = 0.001
@@ -123,8 +125,7 @@ def _grant(claim: _Claim, may_keep: float, may_have: float) -> float:
     needed = offered + LARGE_AMPS if fresh else min(claim.amps, offered + DEADBAND_AMPS)
     worth_raising = may_have >= needed
     if may_keep < offered:
-        # Lowered by less, it would be lowered again at the next flicker of the load.
-        may_keep = min(may_keep, max(offered - DEADBAND_AMPS, _least_amps(claim.charger)))
+        may_keep = min(may_keep, max(offered - LEAST_PUSH_AMPS, _least_amps(claim.charger)))
     return _valid(claim.charger, min(claim.amps, may_keep, may_have if worth_raising else offered))
 
 

@@ -47,10 +47,10 @@ def steer_battery(
         *_grid_range_kw(site, battery, now, added),
     )
     full, empty = limits.own_least_kw >= 0, not limits.own_most_kw
-    wished_kw = wish.battery_kw
+    simply_full, wished_kw = _is_simply_full(site, battery, energy_kwh), wish.battery_kw
     if wished_kw is None:
         # Curtailed PV only seems to fall short, and a forced discharge would displace it.
-        wished_kw = 0 if full and now.pv_curtailed else own_kw
+        wished_kw = 0 if full and now.pv_curtailed and not simply_full else own_kw
     kw, last_kw = limits.allowed(wished_kw), now.previous.battery_kw
     if site.steers_by_grid and now.previous.grid_kw is not None:
         last_kw = battery_kw_for(site, pv_kw, load_kw - now.previous.grid_kw)
@@ -65,7 +65,7 @@ def steer_battery(
     left_alone = math.isclose(kw, own_kw, abs_tol=0.01) and not heading_out
     if left_alone and (last_kw is None or now.battery_age_s >= RELEASE_AFTER_S):
         return None, None
-    if _is_simply_full(site, battery, energy_kwh) and max(kw, own_kw) <= clearly_kw:
+    if simply_full and abs(kw - max(own_kw, 0)) <= deadband_kw:
         return None, None
     if heading_out and abs(kw) < deadband_kw:
         kw = limits.allowed(0)
@@ -104,9 +104,7 @@ def _own_range_kw(
     site: Site, battery: SiteBattery, now: Situation, energy_kwh: float
 ) -> tuple[float, float]:
     least_kw, most_kw = inverter_range_kw(site, now.snapshot.pv_kw or 0)
-    # At its whole capacity its own management stops it, so it needs no holding.
-    may_charge = energy_kwh < battery.max_kwh or battery.max_kwh >= battery.capacity_kwh
-    charge_kw = battery.max_charge_kw if may_charge else 0
+    charge_kw = battery.max_charge_kw if energy_kwh < battery.max_kwh else 0
     return max(least_kw, -charge_kw), min(most_kw, discharge_kw(site, now, battery.min_kwh))
 
 

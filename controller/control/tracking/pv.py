@@ -38,22 +38,23 @@ class PvTracker:
         self._clearness = 1.0
         """The share of the brightest sky's power that may be there."""
         self._free, self._islanded = True, False
-        self._lasting = Steady()
+        self._recent, self._lasting = Steady(), Steady()
 
     def update(self, snapshot: Snapshot, previous: Setpoints, islanded: bool, tick: Tick) -> Sun:
         curtailed = self._is_curtailed(snapshot, previous, islanded)
         # New load takes PV off its limit for a moment, before the sun has shown what it has.
         free_s = self._ages.held("pv/free", not curtailed)
-        shown = (
-            self._free or islanded != self._islanded or not tick.at_least(RAMPS_IN_S).within(free_s)
-        )
+        ramp = tick.at_least(RAMPS_IN_S)
+        shown = self._free or islanded != self._islanded or not ramp.within(free_s)
         self._free, self._islanded = shown and not curtailed, islanded
         share, pv_kw = clear_share(self._site, snapshot.at), snapshot.pv_kw
         brightest_kw = self._pv.peak_kw * min(BRIGHTEST * share, 1)
         hidden_kw = 0.0
         if pv_kw is not None and share >= TWILIGHT:
+            self._recent.update(pv_kw, ramp)
             if self._free:
-                self._clearness = pv_kw / brightest_kw
+                # Load that has just left takes PV down too, a moment before that shows.
+                self._clearness = self._recent.highest / brightest_kw
             else:
                 hope = 1 - math.exp(-tick.seconds / SKY_CLEARS_IN_S)
                 self._clearness += hope * max(1 - self._clearness, 0)

@@ -36,6 +36,10 @@ class Steady:
         self.value = min(max(self.value, min(values)), max(values))
         return self.value
 
+    @property
+    def highest(self) -> float:
+        return max((value for value, _ in self._samples), default=self.value)
+
     def expect(self, step: float) -> None:
         """A change that is known of, and that the samples will show in their own time."""
         self.value += step

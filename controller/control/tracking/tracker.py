@@ -73,7 +73,7 @@ class Tracker:
         trusted_s = SILENT_GENERATOR_S if site.battery else math.inf
         self._generators = {g.name: GeneratorTracker(g, ages, trusted_s) for g in site.generators}
         self._firm_customers: dict[str, Steady] = defaultdict(Steady)
-        self._surplus = Steady()
+        self._surplus, self._hoped_surplus = Steady(), Steady()
         self._shed_in_outage = set(saved.shed)
         self._previous = Setpoints()
         for part in filter(None, (self._battery, self._groups, *self._chargers.values())):
@@ -140,9 +140,7 @@ class Tracker:
             previous=previous,
             overrides=overrides.at(snapshot.at, {s.id for s in self._sessions().values()}),
         )
-        return self._island.completed(
-            replace(state, surplus_kw=self._surplus_kw(state, tick)), tick
-        )
+        return self._island.completed(self._with_surplus(state, tick), tick)
 
     def commanded(self, now: Situation, setpoints: Setpoints) -> Situation:
         """Starts the minimum times at the command. Returns the state with its switches moved."""
@@ -251,12 +249,15 @@ class Tracker:
         )
         return Total(kw, exact=not guessed)
 
-    def _surplus_kw(self, state: Situation, tick: Tick) -> float:
-        snapshot = state.snapshot
+    def _with_surplus(self, state: Situation, tick: Tick) -> Situation:
+        snapshot, tick = state.snapshot, tick.at_least(SURPLUS_S)
         kw = supply_kw(self._site, snapshot.pv_kw or 0, min(snapshot.battery_kw or 0, 0))
         kw += sum(charger.power_kw for charger in state.chargers.values())
-        return self._surplus.update(
-            kw + state.generated_kw - state.load_kw, tick.at_least(SURPLUS_S)
+        kw += state.generated_kw - state.load_kw
+        return replace(
+            state,
+            surplus_kw=self._surplus.update(kw, tick),
+            hoped_surplus_kw=self._hoped_surplus.update(kw + state.pv_hidden_kw, tick),
         )
 
     def _customers_surge_kw(self, snapshot: Snapshot, tick: Tick) -> float:
