@@ -33,7 +33,8 @@ class Bus:
         self._devices = devices
         self._on_urgent_change = on_urgent_change
         self._stopping = threading.Event()
-        self._link = link_to(settings, self._stopping)
+        pause_s = max(device.profile.connect_pause_s for device in devices)
+        self._link = link_to(settings, self._stopping, 0 if settings.gap_s == 0 else pause_s)
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._waiters: list[tuple[Awaited, threading.Event]] = []
         self._schedule = Schedule(polling)
@@ -120,13 +121,18 @@ class Bus:
         now = time.monotonic()
         held = UNLIKELY_TO_ANSWER if now < self._kept_free_until else frozenset()
         jobs = {job: device for job, device in jobs.items() if job.rank not in held}
-        if ready := [job for job, device in jobs.items() if device.free_at <= now]:
+        free_at = {job: max(job.not_before, self._free_at(device)) for job, device in jobs.items()}
+        if ready := [job for job in jobs if free_at[job] <= now]:
             flushing = any(awaited is is_write for awaited, _ in self._waiters)
             job = self._schedule.first(ready, now, flushing)
             self._send(job, jobs[job])
             self._schedule.charge(job, time.monotonic() - now)
             return 0.0
-        return min([IDLE_S, *(device.free_at - now for device in jobs.values())])
+        return min([IDLE_S, *(at - now for at in free_at.values())])
+
+    def _free_at(self, device: Device) -> float:
+        """Devices that share a unit id are one box, which needs its rest whoever asked."""
+        return max(other.free_at for other in self._devices if other.unit == device.unit)
 
     def _send(self, job: Job, device: Device) -> None:
         before, given_up = list(map(_urgent_view, self._devices)), device.given_up

@@ -4,30 +4,29 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
-from hw.blocks import Block, group
-from hw.layout import Layout, Models
+from hw.blocks import Block
+from hw.contact import Contact
+from hw.found_file import FoundFile
+from hw.layout import Layout
 from hw.links import Link, NoAnswer, Postponed, Refused
 from hw.memory import Memory
-from hw.points import LOAD_LIMITS
-from hw.polling import URGENT_PERIOD_S, paced_blocks, turn_of, widened
+from hw.polling import plan_blocks, turn_of, widened
 from hw.profiles import Profile
 from hw.readings import NOT_READ_YET, DeviceState
 from hw.registers import Span
 from hw.retries import Retries
 from hw.schedule import Job, Rank
-from hw.setpoints import Setpoint, Setpoints
+from hw.setpoint import Setpoint
 from hw.settings import BusSettings, DeviceSettings
-from hw.sunspec import Discovery
+from hw.writer import Writer
 
 log = logging.getLogger(__name__)
 
 POSTPONED_S = 0.25
-READ_BACK_POLLS = 10
-"""A register that only holds a setpoint is read once in this many polls."""
-LIMIT_READ_BACK_POLLS = 2
-"""But a load's limit sooner: a charger that has restarted may be at its full current."""
+TEXT_POLLS = 4
 REFUSAL_S = 60.0
 """How long a refused register is left alone."""
 
@@ -42,18 +41,21 @@ class Device:
         bus: BusSettings,
         monotonic: Callable[[], float],
         poll_s: float | None,
+        file: FoundFile,
     ) -> None:
-        self.name = settings.name
+        self.name, self.unit, self.profile = settings.name, settings.unit, profile
         self.state = DeviceState({}, online=False, error=NOT_READ_YET)
         self.urgent: frozenset[str] = frozenset()
         self.free_at = 0.0
         """Real time before which it must be left alone."""
-        self._settings, self._profile = settings, profile
+        self._invert = settings.invert
+        self._writer = Writer(settings, profile, file)
         self._monotonic, self._poll_s = monotonic, poll_s
         self._timeout_s = max(bus.timeout_s, profile.timeout_s)
         self._pause_s = 0 if bus.gap_s == 0 else profile.pause_s
+        self._write_pause_s = 0 if bus.gap_s == 0 else profile.write_pause_s
+        self._write_at = 0.0
         self._only: frozenset[str] | None = None
-        self._values: dict[str, float | None] = {}
         self._error = self.state.error
         self._periods_s: Mapping[str, float] = {}
         self._blocks: list[Block] = []
@@ -63,13 +65,24 @@ class Device:
         self._start_afresh()
 
     def command(self, values: Mapping[str, float | None]) -> None:
-        names = set(self._values)
-        self._values.update(values)
-        if names != set(self._values):
+        new = values.keys() - self._writer.values.keys()
+        self._writer.values.update(values)
+        if new:
             self._plan_reads()
-        self._setpoints.aim(self._values, self._memory.image)
-        if self._profile.role == "relays":
+        self._writer.aim(self._monotonic())
+        if self.profile.role == "relays":
             self._retries.press()  # shedding does not wait out a back-off
+        self._publish()
+
+    def make_final(self) -> None:
+        self._writer.make_final()
+
+    def read_back(self) -> None:
+        self._writer.read_back()
+        self._publish()
+
+    def close(self) -> None:
+        self._writer.close()
 
     def prioritise(self, point: str) -> None:
         self.urgent |= {point}
@@ -101,7 +114,7 @@ class Device:
                 return []
         if now >= self._replan_at:
             self._plan_reads()
-        if self._error is not None or self._discovery:
+        if self._error is not None or not self._contact.done:
             jobs = self._jobs_to_make_contact()
         else:
             self._sweep_wanted = any(b.wanted and not b.refused for b in self._blocks)
@@ -137,40 +150,39 @@ class Device:
         return self._retries.backing_off
 
     def _publish(self) -> None:
-        online = self._error is None
-        unconfirmed = self.state.unconfirmed if online else frozenset()
-        if online and not self._unread():
-            unconfirmed = self._setpoints.unconfirmed
-        self.state = DeviceState(dict(self._memory.readings), online, self._error, unconfirmed)
+        online, memory = self._error is None, self._memory
+        readings, texts = dict(memory.readings), memory.texts
+        state = replace(
+            self.state, readings=readings, texts=texts, online=online, error=self._error
+        )
+        usable = frozenset().union(*(block.cells for block in self._usable()))
+        unread = usable.difference(memory.image) if online else None
+        self.state = self._writer.described(state, unread)
 
     def _start_afresh(self, keep_search: bool = False) -> None:
-        if not (keep_search and self._discovery and not self._discovery.done):
-            self._discovery: Discovery | None = Discovery() if self._profile.sunspec else None
-        self._lay_out({})
+        if not (keep_search and not self._contact.done):
+            self._contact: Contact = Contact(self.profile)
+        self._lay_out(self._contact.layout)
 
-    def _lay_out(self, models: Models) -> None:
-        layout = Layout(self._profile, models)
-        self._memory = Memory(layout, self._settings.invert, self.state.readings)
-        self._setpoints = Setpoints(layout)
-        self._setpoints.aim(self._values, {})
+    def _lay_out(self, layout: Layout) -> None:
+        self._memory = Memory(layout, self._invert, self.state.readings)
+        self._texts = [span for span, _ in layout.texts.values()]
+        self._writer.lay_out(layout, self._memory.image)
+        self._writer.aim(self._monotonic())
         self._blocks = []
         self._plan_reads()
 
     def _plan_reads(self) -> None:
-        grouped = partial(group, max_read=self._profile.max_read, max_gap=self._profile.max_gap)
         tried_at = {block.span: block.tried_at for block in self._blocks if not block.refused}
-        periods_s = self._periods_by_span()
-        self._blocks = [b for parts in grouped(periods_s) for b in paced_blocks(parts, periods_s)]
-        self._blocks += [
-            Block(parts, urgent=True, period_s=URGENT_PERIOD_S, excerpt=True)
-            for parts in grouped(self._memory.spans(self.urgent))
-        ]
+        urgent = self._memory.spans(self.urgent)
+        self._blocks = plan_blocks(self._periods_by_span(), urgent, self.profile)
         for block in self._blocks:
             block.wanted = self._sweep_wanted and not block.excerpt
             if self._poll_s is not None:
                 block.tried_at = tried_at.get(block.span, -math.inf)
-        needs = self._setpoints.needs(self._values)
-        self._needed = frozenset(cell for span in needs for cell in span.cells)
+        self._needed = frozenset(cell for span in self._writer.needs() for cell in span.cells)
+        judged = (span for _, spans in self._writer.reads(idle_too=True) for span in spans)
+        self._judged = frozenset(cell for span in judged for cell in span.cells)
         self._replan_at = math.inf
 
     def _periods_by_span(self) -> dict[Span, float]:
@@ -178,9 +190,9 @@ class Device:
         poll_s = math.inf if self._poll_s is None else self._poll_s
         names = self._memory.names if self._only is None else self._only | self.urgent
         wanted = [(self._periods_s.get(name, poll_s), self._memory.spans([name])) for name in names]
-        for name, value in self._values.items():
-            polls = LIMIT_READ_BACK_POLLS if name in LOAD_LIMITS else READ_BACK_POLLS
-            wanted.append((polls * poll_s, self._setpoints.needs({name: value})))
+        others = [*self._writer.reads(idle_too=self._only is None)]
+        others += [(TEXT_POLLS, self._texts)] if self._only is None else []
+        wanted += [(polls * poll_s, spans) for polls, spans in others]
         shortest_last = sorted(wanted, reverse=True)
         periods_s = {span: period_s for period_s, spans in shortest_last for span in spans}
         # With nothing to read, a device would look offline and its watchdog would starve.
@@ -188,7 +200,7 @@ class Device:
 
     def _jobs_to_make_contact(self) -> list[Job]:
         """Only reads: an echoing adapter makes a write succeed with nobody there."""
-        if self._values:
+        if self._writer.values:
             rank = self._write_rank
         elif self._sweep_wanted:
             rank = Rank.AWAITED_READ
@@ -196,8 +208,8 @@ class Device:
             rank = Rank.LATE_POLL
         else:
             return []
-        if self._discovery:
-            jobs = [Job(rank, 0, partial(self._discover, self._discovery))]
+        if not self._contact.done:
+            jobs = [Job(rank, 0, self._identify)]
         else:
             whole = [block for block in self._usable() if not block.excerpt]
             jobs = self._read_first(self._unread() or whole or self._usable(), rank)
@@ -205,7 +217,7 @@ class Device:
 
     @property
     def _write_rank(self) -> Rank:
-        return Rank.RELAY_WRITE if self._profile.role == "relays" else Rank.WRITE
+        return Rank.RELAY_WRITE if self.profile.role == "relays" else Rank.WRITE
 
     def _usable(self) -> list[Block]:
         return [block for block in self._blocks if not block.refused]
@@ -216,20 +228,27 @@ class Device:
         return [block for block in self._usable() if not unknown.isdisjoint(block.cells)]
 
     def _write_jobs(self, now: float) -> list[Job]:
-        if not self._values:
+        if not self._writer.values:
             return []
         if unread := self._unread():
             return self._read_first(unread, self._write_rank)
-        relays, image = self._profile.role == "relays", self._memory.image
-        if frame := self._setpoints.next_frame(image, now):
+        relays = self.profile.role == "relays"
+        for step in self._writer.steps(now):
             # The writes keep their order, so those before a lower limit are as pressing as it is.
-            pressing = not relays and self._setpoints.lower_a_limit(image, now)
+            pressing = not relays and self._writer.lowers_a_limit(now)
             rank = Rank.PRESSING if pressing else self._write_rank
-            return [Job(rank, self._served_at, partial(self._write, frame))]
-        written = (s.target.read_back for s in self._setpoints if s.awaiting)
-        cells = {number.cells[0] for number in written if number}
-        blocks = [block for block in self._usable() if not cells.isdisjoint(block.cells)]
+            if step.awaited is None:
+                write = partial(self._write, step.frame)
+                return [Job(rank, self._served_at, write, not_before=self._write_at)]
+            blocks = [block for block in self._showing([step.awaited]) if not block.silent]
+            if jobs := self._read_first(blocks, rank):
+                return [job._replace(place=self._served_at) for job in jobs]
+        blocks = self._showing(self._writer.awaiting())
         return self._read_first(blocks, Rank.PRESSING if relays else Rank.READ_BACK)
+
+    def _showing(self, setpoints: Iterable[Setpoint]) -> list[Block]:
+        cells = {number.cells[0] for s in setpoints if (number := s.target.read_back)}
+        return [block for block in self._usable() if not cells.isdisjoint(block.cells)]
 
     def _read_jobs(self) -> list[Job]:
         blocks = self._usable()
@@ -244,7 +263,7 @@ class Device:
         # Of the registers that can tell an urgent point, only the one that does is worth hurry.
         telling = self._memory.sources(self.urgent) if self.urgent else set()
         for block in blocks:
-            turn = turn_of(block, now, poll_s)
+            turn = turn_of(block, now, poll_s, self.profile.poll_s)
             if turn is None or (block.urgent and telling.isdisjoint(block.cells)):
                 continue
             read = partial(self._read, widened(block, blocks, now))
@@ -266,7 +285,7 @@ class Device:
     def _read(self, block: Block, link: Link) -> None:
         now, asked_at = self._monotonic(), time.monotonic()
         try:
-            words = link.read(self._settings.unit, block.span, self._timeout_s)
+            words = link.read(self.unit, block.span, self._timeout_s)
         except Postponed:
             block.tried_at = time.monotonic() + POSTPONED_S
             return
@@ -279,6 +298,9 @@ class Device:
                 return
             block.wanted &= not block.silent
             if as_usual:  # the other blocks tell whether the device is there
+                for setpoint in self._writer.awaiting():
+                    if block in self._showing([setpoint]):
+                        setpoint.note_missed(now)
                 return
             raise
         block.wanted = False
@@ -290,10 +312,7 @@ class Device:
         self._check_setpoints(block, now)
 
     def _check_setpoints(self, block: Block, now: float) -> None:
-        if self._needed.isdisjoint(block.cells):
-            return
-        self._setpoints.aim(self._values, self._memory.image)
-        if self._setpoints.judge(block.cells, self._memory.image, now):
+        if not self._judged.isdisjoint(block.cells) and self._writer.judge(block.cells, now):
             log.info("%s has forgotten a setpoint", self.name)
             for other in self._blocks:
                 if other is not block and not other.excerpt:
@@ -313,51 +332,37 @@ class Device:
             self.lose(f"{error} for every register; is the profile the right one?")
 
     def _write(self, frame: Sequence[Setpoint], link: Link) -> None:
-        now, first = self._monotonic(), frame[0].target.number
-        words = [word for setpoint in frame for word in setpoint.words]
-        if first.table == "coil":
-            function = 5 if len(words) == 1 else 15
-        else:
-            function = self._profile.write_function
+        sent = True
         try:
-            link.write(self._settings.unit, function, first.address, words, self._timeout_s)
-        except Refused as error:
-            log.debug("%s refuses a write to %d: %s", self.name, first.address, error)
-            for setpoint in frame:
-                setpoint.note_missed(now)
-        except NoAnswer:
-            for setpoint in frame:  # it may have arrived all the same; a read will tell
-                if self._can_read_back(setpoint):
-                    setpoint.note_sent(now, readable=True)
-                else:
-                    setpoint.note_missed(now)
-            raise
-        else:
-            for setpoint in frame:
-                setpoint.note_sent(now, self._can_read_back(setpoint))
+            sent = self._writer.send(frame, link, self._timeout_s, self._monotonic())
+        finally:
+            if sent and self._write_pause_s:
+                self._write_at = time.monotonic() + self._write_pause_s
 
-    def _can_read_back(self, setpoint: Setpoint) -> bool:
-        number = setpoint.target.read_back
-        return number is not None and number.words_in(self._memory.image) is not None
-
-    def _discover(self, discovery: Discovery, link: Link) -> None:
+    def _identify(self, link: Link) -> None:
+        contact = self._contact
         try:
-            discovery.take(link.read(self._settings.unit, discovery.request, self._timeout_s))
+            contact.take(link.read(self.unit, contact.request, self._timeout_s))
         except Postponed:
             self._retries.wait_until(self._monotonic() + POSTPONED_S)
         except NoAnswer:
-            discovery.unanswered()
+            contact.unanswered()
             raise
         except Refused as error:
             if not error.lasting:
                 raise
-            discovery.take(None)
-        if discovery.done:
-            self._discovery = None
-            self._lay_out(discovery.models)
-            if not self._memory.spans(None):
-                self._blocks = []
-                self.lose("has none of this profile's SunSpec models")
+            contact.take(None)
+        if not contact.done:
+            return
+        if mismatch := contact.mismatch:
+            self.state = replace(self.state, readings={})
+            self._start_afresh()
+            self.lose(mismatch)
+        else:
+            self.state = replace(
+                self.state, variant=contact.variant.title if contact.variant else None
+            )
+            self._lay_out(contact.layout)
 
     def _answered(self) -> None:
         if self.given_up:

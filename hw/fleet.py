@@ -4,11 +4,14 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Self
 
 from hw.bus import Awaited, Bus
 from hw.device import Device
+from hw.found_file import FoundFile
 from hw.profiles import Profile
 from hw.readings import DeviceState
 from hw.schedule import Job, Rank, is_write
@@ -23,6 +26,7 @@ class Fleet:
 
     Timeouts and pauses on the wire are in real time. Stamps, keep-alives and back-off follow
     `monotonic`. `on_urgent_change` is called on a bus's thread and must return at once.
+    What was found on the devices is kept in `state_dir`; without one, only while it runs.
     """
 
     def __init__(
@@ -35,24 +39,30 @@ class Fleet:
         read_only: bool = False,
         poll_s: float | None = 1.0,
         on_urgent_change: Callable[[], None] | None = None,
+        state_dir: Path | None = None,
     ) -> None:
         check_references(buses, devices, profiles)
         self.on_urgent_change = on_urgent_change
         self._read_only = read_only
         self._profiles = {device.name: profiles[device.profile] for device in devices}
         self._commanded: dict[str, dict[str, float | None]] = {d.name: {} for d in devices}
-        self._devices: dict[str, tuple[Device, Bus]] = {}
+        self._file = FoundFile(state_dir, read_only)
+        self._devices: dict[str, tuple[list[Device], Bus]] = {}
+        """Each at its own unit id, and then at any others that its profile names."""
         self._buses: list[Bus] = []
         for settings in buses:
-            members = [
-                Device(device, profiles[device.profile], settings, monotonic, poll_s)
+            parts = {
+                device.name: [
+                    Device(part, profile, settings, monotonic, poll_s, self._file)
+                    for part, profile in parts_of(device, profiles[device.profile])
+                ]
                 for device in devices
                 if device.bus == settings.name
-            ]
-            if members:
+            }
+            if members := [part for own in parts.values() for part in own]:
                 bus = Bus(settings, members, self._urgent_change, polling=poll_s is not None)
                 self._buses.append(bus)
-                self._devices.update({device.name: (device, bus) for device in members})
+                self._devices.update({name: (own, bus) for name, own in parts.items()})
 
     def __enter__(self) -> Self:
         self.start()
@@ -79,6 +89,15 @@ class Fleet:
             bus.stop()
         for bus in self._buses:
             bus.join(max(deadline - time.monotonic(), 0))
+        for parts, bus in self._devices.values():
+            if not bus.thread.is_alive():
+                parts[0].close()
+        self._file.wait(STOP_S)
+
+    @property
+    def problem(self) -> str | None:
+        """Why what was found on the devices is not being saved."""
+        return self._file.problem
 
     @property
     def threads(self) -> list[threading.Thread]:
@@ -90,7 +109,7 @@ class Fleet:
             bus.revive()
 
     def states(self) -> Mapping[str, DeviceState]:
-        return {name: device.state for name, (device, _) in self._devices.items()}
+        return {name: _joined(parts) for name, (parts, _) in self._devices.items()}
 
     def command(self, device: str, values: Mapping[str, float | None]) -> None:
         """States what the device should be doing. Commands that are left out stay as they were."""
@@ -102,30 +121,39 @@ class Fleet:
         known = self._commanded[device]
         if not self._read_only and not values.items() <= known.items():
             known.update(values)
-            member, bus = self._devices[device]
-            bus.post(partial(member.command, dict(values)))
+            parts, bus = self._devices[device]
+            bus.post(partial(parts[0].command, dict(values)))
+
+    def make_final(self) -> None:
+        """For the last commands before a stop: none is rationed, and limits get no revert timer."""
+        for parts, bus in self._devices.values():
+            bus.post(parts[0].make_final)
 
     def prioritise(self, device: str, point: str) -> None:
         """Reads this point several times a second, ahead of all but relay writes."""
-        member, bus = self._devices[device]
-        bus.post(partial(member.prioritise, point))
+        parts, bus = self._devices[device]
+        part = next((part for part in parts if point in part.profile.points), parts[0])
+        bus.post(partial(part.prioritise, point))
 
     def pace(self, device: str, periods_s: Mapping[str, float]) -> None:
         """How often each point is needed, in place of `poll_s`, when the line is short of time."""
         if not all(period_s > 0 for period_s in periods_s.values()):
             raise ValueError(f"{device}: a period must be above 0")
-        member, bus = self._devices[device]
-        bus.post(partial(member.pace, dict(periods_s)))
+        parts, bus = self._devices[device]
+        for part in parts:
+            bus.post(partial(part.pace, dict(periods_s)))
 
     def expect_back(self) -> None:
         """A supply has returned, so for a while the devices that are offline are tried often."""
-        for member, bus in self._devices.values():
-            bus.post(member.expect_back)
+        for parts, bus in self._devices.values():
+            for part in parts:
+                bus.post(part.expect_back)
 
     def use_only(self, device: str, points: Iterable[str]) -> None:
         """Reads only these points, the prioritised ones, and what the commands need."""
-        member, bus = self._devices[device]
-        bus.post(partial(member.use_only, frozenset(points)))
+        (parts, bus), only = self._devices[device], frozenset(points)
+        for part in parts:
+            bus.post(partial(part.use_only, only))
 
     def flush(self, timeout_s: float) -> bool:
         """Waits until each write is read back or has failed, as `states` then tells.
@@ -133,6 +161,12 @@ class Fleet:
         False if the time ran out.
         """
         return self._wait(timeout_s, is_write)
+
+    def read_back(self, timeout_s: float) -> bool:
+        """As `flush`, but each setpoint that can be read is looked at anew."""
+        for parts, bus in self._devices.values():
+            bus.post(parts[0].read_back)
+        return self.flush(timeout_s)
 
     def sync(self, timeout_s: float) -> bool:
         """As `flush`, and then until every device that answers has been read in full."""
@@ -152,6 +186,22 @@ class Fleet:
             self.on_urgent_change()
 
 
+def parts_of(device: DeviceSettings, profile: Profile) -> list[tuple[DeviceSettings, Profile]]:
+    """The device at its own unit id, and as `name@unit` at each other one of its profile."""
+    others = [
+        (device.model_copy(update={"name": f"{device.name}@{n}", "unit": n}), profile.at_unit(n))
+        for n in profile.other_units
+    ]
+    return [(device, profile.at_unit(None)), *others]
+
+
+def _joined(parts: Sequence[Device]) -> DeviceState:
+    own, *others = (part.state for part in parts)
+    for other in others if own.readings else ():
+        own = replace(own, readings={**other.readings, **own.readings})
+    return own
+
+
 def _is_write_or_sweep(job: Job) -> bool:
     return is_write(job) or job.purpose == Rank.AWAITED_READ
 
@@ -165,3 +215,9 @@ def check_references(
             if name not in known[key]:
                 mend = suggest(name, known[key])
                 raise InputError(f"device {device.name!r}: unknown {key} {name!r}; {mend}")
+        kind = next(bus.kind for bus in buses if bus.name == device.bus)
+        if kind != "tcp" and 0 in (device.unit, *profiles[device.profile].other_units):
+            raise InputError(
+                f"device {device.name!r}: unit: must be 1 or more, except on a tcp:// bus. "
+                "On a serial line 0 is the broadcast, which every device would obey"
+            )

@@ -35,6 +35,17 @@ class Memory:
             for span in quantity.spans
         ]
 
+    @property
+    def texts(self) -> dict[str, str]:
+        texts = {}
+        for name, (span, as_hex) in self._layout.texts.items():
+            raw = b"".join(self.image.get(cell, 0).to_bytes(2) for cell in span.cells)
+            # Dropping the zero bytes also turns UTF-16 into ASCII.
+            letters = "".join(chr(byte) for byte in raw if 0x20 <= byte < 0x7F).strip()
+            if text := (raw.hex().upper() if as_hex and any(raw) else letters):
+                texts[name] = text
+        return texts
+
     def sources(self, names: Iterable[str]) -> set[Cell]:
         """The registers that now give these readings: all of a point's, while none does."""
         cells: set[Cell] = set()
@@ -63,7 +74,8 @@ class Memory:
             name, sign = self._shown_as[point]
             if found := self._layout.read(point, self.image):
                 value, source = found
-                at = min(self._read_at[span.table, span.start] for span in source.spans)
+                starts = [(span.table, span.start) for span in source.spans]
+                at = min(self._read_at[cell] for cell in starts if cell in self.image)
                 self.readings[name] = Reading(sign * value + 0.0, at)
             else:
                 self.readings.pop(name, None)

@@ -41,6 +41,7 @@ POINTS: Mapping[Role, Mapping[str, Range]] = {
         "limit_a": (0, 600),
         "session_kwh": (0, 2000),
         "energy_kwh": _ENERGY,
+        "phases": (1, 3),
     },
     "inverter": {
         "pv_kw": (-10, 10_000),  # an inverter draws a little at night
@@ -48,27 +49,45 @@ POINTS: Mapping[Role, Mapping[str, Range]] = {
         "soc_pct": _PERCENT,
         "load_kw": _POWER,
         "grid_kw": _POWER,
+        **_phases("kw", _POWER),  # these and the currents are at the grid connection
+        **_phases("a", (0, 10_000)),
+        "rated_kw": (0.1, 10_000),  # on the AC side
         "grid_present": FLAG,
         "fault": FLAG,
     },
     "genset": {"running": FLAG, "automatic": FLAG, "power_kw": _POWER, "fuel_pct": (0, 130)},
 }
 
+TEXTS: Mapping[Role, tuple[str, ...]] = {"charger": ("rfid",)}
+"""Points that are no numbers. A tag tells who charges, so it stays out of logs and telemetry."""
+
 COMMANDS: Mapping[Role, tuple[str, ...]] = {
     "meter": ("limit_kw",),
     "relays": (*(f"relay_{n}" for n in _CHANNELS), "limit_kw"),
-    "charger": ("current_a", "failsafe_a"),
-    "inverter": ("battery_kw", "grid_kw", "export_limit_kw", "pv_limit_pct"),
+    "charger": ("current_a", "failsafe_a", "phases"),
+    "inverter": (
+        "battery_kw",
+        "grid_kw",
+        "export_limit_kw",
+        "pv_limit_pct",
+        "max_discharge_kw",
+        "max_charge_kw",
+        "target_soc_pct",
+    ),
     "genset": ("run", "output_kw"),
 }
 
 SIGNED_COMMANDS = frozenset({"battery_kw", "grid_kw"})
 LOAD_LIMITS = frozenset({"current_a", "limit_kw"})
 """The commands whose lowering relieves an overload."""
+COMMISSIONED_LIMITS = frozenset({"export_limit_kw", "pv_limit_pct"})
+"""The limits that an installer may have set on the device, for the grid code or a contract."""
+LIMITS = LOAD_LIMITS | COMMISSIONED_LIMITS | {"max_discharge_kw", "max_charge_kw", "failsafe_a"}
+"""The commands for which any value is stricter than none."""
 
 _SWAPPED = {"import_kwh": "export_kwh", "export_kwh": "import_kwh"}
 _SIGNED_BY_WIRING = {
-    ("inverter", "grid_kw"),
+    *(("inverter", point) for point in ("grid_kw", *_phases("kw", _POWER))),
     *(("meter", point) for point in POINTS["meter"] if point.endswith("_kw")),
 }
 

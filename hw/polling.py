@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from hw.blocks import Block
+from hw.blocks import Block, group
+from hw.profiles import Profile
 from hw.registers import Span
 from hw.schedule import Rank
 
@@ -14,7 +15,22 @@ LATE_S = 4.5
 NEARLY_DUE = 0.8
 
 
-def paced_blocks(parts: Sequence[Span], periods_s: Mapping[Span, float]) -> Iterator[Block]:
+def plan_blocks(
+    periods_s: Mapping[Span, float], urgent: Iterable[Span], profile: Profile
+) -> list[Block]:
+    """The requests that read these spans, and the urgent ones once more on their own."""
+    limits = profile.max_read, profile.max_gap
+    blocks = [b for parts in group(periods_s, *limits) for b in _paced_blocks(parts, periods_s)]
+    blocks += [
+        Block(parts, urgent=True, period_s=URGENT_PERIOD_S, excerpt=True)
+        for parts in group(urgent, *limits)
+    ]
+    for block in blocks:
+        block.period_s = max(block.period_s, profile.poll_s)
+    return blocks
+
+
+def _paced_blocks(parts: Sequence[Span], periods_s: Mapping[Span, float]) -> Iterator[Block]:
     """The block of these parts, and an excerpt for each shorter period that only some have."""
 
     def period_of(part: Span) -> float:
@@ -33,7 +49,9 @@ def paced_blocks(parts: Sequence[Span], periods_s: Mapping[Span, float]) -> Iter
             yield block
 
 
-def turn_of(block: Block, now: float, poll_s: float) -> tuple[Rank, float] | None:
+def turn_of(
+    block: Block, now: float, poll_s: float, least_s: float = 0
+) -> tuple[Rank, float] | None:
     """Its rank and place. None while it is too soon even for a line with nothing else to do."""
     age_s, period_s, place = now - block.tried_at, block.period_s, -_dueness(block, now)
     if age_s >= period_s or (block.misses and age_s >= 0 and not block.silent):
@@ -43,7 +61,7 @@ def turn_of(block: Block, now: float, poll_s: float) -> tuple[Rank, float] | Non
             return Rank.URGENT_READ, place
         return (Rank.LATE_POLL, deadline) if late else (Rank.POLL, place)
     soonest_s = period_s / 2 if block.urgent else max(poll_s, period_s / 4)
-    return (Rank.EARLY_POLL, place) if age_s >= soonest_s else None
+    return (Rank.EARLY_POLL, place) if age_s >= max(soonest_s, least_s) else None
 
 
 def _dueness(block: Block, now: float) -> float:

@@ -1,7 +1,7 @@
 """What is known of a device, and how old that knowledge is."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 NOT_READ_YET = "not read yet"
 
@@ -22,6 +22,22 @@ class DeviceState:
     """Why the device is offline."""
     unconfirmed: frozenset[str] = frozenset()
     """The commands that the device still does not follow after several tries."""
+    pending: frozenset[str] = frozenset()
+    """The commands that have not been seen to hold, be it only for now."""
+    rationed: frozenset[str] = frozenset()
+    """The commands whose latest value is held back, to spare a stored register."""
+    unable: Mapping[str, str] = field(default_factory=dict)
+    """The profile's commands that this very device cannot take, and why."""
+    found_limits: Mapping[str, float] = field(default_factory=dict)
+    """By command and in its unit: the limits that somebody else has set on the device."""
+    variant: str | None = None
+    """The title of the profile's variant that the device has turned out to be."""
+    writes: int = 0
+    """Frames sent since the start."""
+    stored_writes: int = 0
+    """Those of them that went to a register which may wear out."""
+    texts: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """Personal data: never log or publish it."""
 
     @property
     def lost(self) -> bool:

@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 Table = Literal["coil", "discrete", "holding", "input"]
-NumberType = Literal["uint16", "int16", "uint32", "int32", "float32"]
+NumberType = Literal["uint16", "int16", "uint32", "int32", "float32", "uint64", "int64", "float64"]
 Cell = tuple[Table, int]
+Words = tuple[int, ...]
 Image = Mapping[Cell, int]
 """The words and bits of a device, as far as they are known."""
 
@@ -18,17 +19,26 @@ SENTINELS = 8
 """Makers use up to this many of a type's highest counts for "no value"."""
 
 _FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
+_FORMATS |= {"uint64": ">Q", "int64": ">q", "float64": ">d"}
 _LIMITS = {
     "uint16": (0, 2**16 - 1),
     "int16": (-(2**15), 2**15 - 1),
     "uint32": (0, 2**32 - 1),
     "int32": (-(2**31), 2**31 - 1),
     "float32": (-3e38, 3e38),
+    "uint64": (0, 2**64 - 1),
+    "int64": (-(2**63), 2**63 - 1),
+    "float64": (-3e38, 3e38),
 }
 
 
 def limits(kind: NumberType) -> tuple[float, float]:
     return _LIMITS[kind]
+
+
+def width(kind: NumberType) -> int:
+    """In registers."""
+    return int(kind[-2:]) // 16
 
 
 class Span(NamedTuple):
@@ -56,46 +66,60 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Number:
-    """One count in one or two registers."""
+    """One count in one, two or four registers."""
 
     table: Table
     address: int
     type: NumberType = "uint16"
     low_word_first: bool = False
+    last_address: int | None = None
+    """Of the second of two words, where it does not follow the first."""
 
     @cached_property
     def span(self) -> Span:
-        return Span(self.table, self.address, 2 if self.type.endswith("32") else 1)
+        """With all that lies between distant words, since two requests could tear the value."""
+        span = Span(self.table, self.address, 1)
+        return span.joined(Span(self.table, self.cells[-1][1], 1))
 
     @cached_property
     def cells(self) -> list[Cell]:
-        return self.span.cells
+        if self.last_address is not None:
+            return [(self.table, self.address), (self.table, self.last_address)]
+        return Span(self.table, self.address, width(self.type)).cells
 
-    def words_in(self, image: Image) -> tuple[int, ...] | None:
+    @property
+    def is_float(self) -> bool:
+        return self.type.startswith("float")
+
+    def words_in(self, image: Image) -> Words | None:
         try:
             return tuple([image[cell] for cell in self.cells])
         except KeyError:
             return None
 
-    def count(self, image: Image) -> float | None:
-        """None if it has not been read, or says "no value"."""
+    def count(self, image: Image, codes: Sequence[int] = ()) -> float | None:
+        """None if it has not been read, or says "no value". The `codes` never say that."""
         if (words := self.words_in(image)) is None:
             return None
+        count = self.unpacked(words)
+        low, high = self._meaningful
+        return count if low <= count <= high or count in codes else None
+
+    def unpacked(self, words: Sequence[int]) -> float:
         packed = struct.pack(f">{len(words)}H", *self._high_first(words))
         count: float = struct.unpack(_FORMATS[self.type], packed)[0]
-        low, high = self._meaningful
-        return count if low <= count <= high else None
+        return count
 
-    def words(self, count: float) -> tuple[int, ...]:
+    def words(self, count: float) -> Words:
         """Exactly this count, which must fit the type."""
         packed = struct.pack(_FORMATS[self.type], count)
-        return tuple(self._high_first(struct.unpack(f">{self.span.length}H", packed)))
+        return tuple(self._high_first(struct.unpack(f">{len(self.cells)}H", packed)))
 
-    def nearest(self, count: float) -> tuple[int, ...]:
+    def nearest(self, count: float) -> Words:
         """The nearest count that fits, since truncating would turn 8.2 A into 8.19 A."""
         low, high = self._meaningful
         count = min(max(count, low), high)
-        return self.words(count if self.type == "float32" else round(count))
+        return self.words(count if self.is_float else round(count))
 
     @cached_property
     def _meaningful(self) -> tuple[float, float]:
@@ -121,6 +145,12 @@ class Quantity:
     times: "Quantity | None" = None
     minus: "Quantity | None" = None
     negative_if: "Quantity | None" = None
+    only_if: "Quantity | None" = None
+    or_if: "Quantity | None" = None
+    and_if: "Quantity | None" = None
+    absent: float | None = None
+    codes: tuple[tuple[int, tuple[int, ...]], ...] = ()
+    """Each value, with the counts that stand for it."""
     live_exponent: bool = False
     """The exponent may change at any time, so it is read in the same request."""
 
@@ -133,15 +163,31 @@ class Quantity:
             yield number.span
             if self.live_exponent and self.exponent:
                 yield number.span.joined(self.exponent.numbers[0].span)
-        for other in (self.exponent, self.times, self.minus, self.negative_if):
-            yield from other.spans if other else ()
+        for other in self.others:
+            yield from other.spans
+
+    @property
+    def others(self) -> list["Quantity"]:
+        terms = (self.exponent, self.times, self.minus, self.negative_if)
+        return [other for other in (*terms, self.only_if, self.or_if, self.and_if) if other]
 
     def value(self, image: Image) -> float | None:
+        if self.only_if and not self.only_if.value(image):
+            return None
+        value = self._own_value(image)
+        for other, combined in ((self.or_if, max), (self.and_if, min)):
+            if other and (flag := other.value(image)) is not None:
+                value = float(bool(flag)) if value is None else combined(value, float(bool(flag)))
+        return value
+
+    def _own_value(self, image: Image) -> float | None:
         count, unit = self._count(image), self.unit(image)
         if count is None or unit is None:
             return None
         if self.on or self.off:
             return self._flag(count)
+        if self.codes:
+            return next((float(value) for value, counts in self.codes if count in counts), None)
         value = count * unit
         if self.negative_if:
             if (negative := self.negative_if.value(image)) is None:
@@ -165,10 +211,14 @@ class Quantity:
 
     def _count(self, image: Image) -> float | None:
         total = 0.0
+        named = (*self.on, *self.off, *(count for _, counts in self.codes for count in counts))
         for number in self.numbers:
-            count = number.count(image)
+            count = number.count(image, named)
             if count is None or count in self.missing:
-                return None
+                if self.absent is None or number.words_in(image) is None:
+                    return None
+                total += self.absent
+                continue
             total += (int(count) & self.mask) // (self.mask & -self.mask) if self.mask else count
         return total
 

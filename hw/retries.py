@@ -45,7 +45,8 @@ class Retries:
         if self.failing and not job.retry_of:
             rank = Rank.PRESSING_RETRY if job.rank <= Rank.PRESSING else Rank.RETRY
             # One that has missed once is the likeliest to be well, so it waits for no dead one.
-            return Job(rank, self._failures + job.rank / len(Rank), job.run, job.rank)
+            place = self._failures + job.rank / len(Rank)
+            return job._replace(rank=rank, place=place, retry_of=job.rank)
         return job
 
     def failed(self) -> bool:

@@ -48,6 +48,8 @@ class Job(NamedTuple):
     run: Callable[[Link], None]
     retry_of: Rank | None = None
     """The rank that it would have if its device answered."""
+    not_before: float = 0.0
+    """Real time."""
 
     @property
     def purpose(self) -> Rank:

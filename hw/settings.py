@@ -1,14 +1,16 @@
 """The `[[buses]]` and `[[devices]]` tables of a site file."""
 
 import re
-from typing import Literal
+from typing import Any, Literal
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from userinput import InputError, Schema, validate
 
 MODBUS_TCP_PORT = 502
+TCP_TIMEOUT_S = 1.0
+"""Dongles and data loggers ask the device behind them before they answer."""
 
 
 class BusSettings(Schema):
@@ -18,12 +20,19 @@ class BusSettings(Schema):
     baud: int = Field(default=9600, ge=300, le=921_600)
     parity: Literal["N", "E", "O"] = "N"
     stop_bits: Literal[1, 2] = 1
-    timeout_s: float = Field(default=0.3, ge=0.01, le=5)
+    timeout_s: float = Field(default=0.3, ge=0.01, le=30)
     """How long a device may think, on top of the time that the frames spend on the wire."""
     local_echo: bool = False
     """The adapter hears its own requests. This is also noticed without being set."""
     gap_s: float | None = Field(default=None, ge=0, le=1)
     """Silence before a request: 3.5 characters unless set. 0 also drops the profiles' pauses."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _wait_longer_on_tcp(cls, data: Any) -> Any:
+        if isinstance(data, dict) and str(data.get("port")).startswith("tcp://"):
+            return {"timeout_s": TCP_TIMEOUT_S, **data}
+        return data
 
     @field_validator("port")
     @classmethod
@@ -57,11 +66,13 @@ class BusSettings(Schema):
 class DeviceSettings(Schema):
     name: str = Field(min_length=1)
     bus: str
-    unit: int = Field(ge=1, le=255)
-    """Never 0: that is the broadcast, which every device on the bus would obey."""
+    unit: int = Field(ge=0, le=255)
+    """0 only on Modbus TCP: on a serial line it is the broadcast, which all would obey."""
     profile: str
     invert: bool = False
     """The meter is wired backwards: flip its powers and swap its energy counters."""
+    raise_limits: bool = False
+    """An export or output limit may be set above the one that was found on the device."""
 
 
 def bus_from_options(port: str, serial: str, timeout_s: float) -> BusSettings:

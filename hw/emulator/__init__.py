@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from hw.emulator.device import EmulatedDevice
+from hw.emulator.memory_map import MemoryMap
 from hw.emulator.slaves import Faults, Slave, WriteFrame
 from hw.emulator.wire import LOOPBACK, TURNAROUND_S, Wire
-from hw.fleet import check_references
+from hw.fleet import check_references, parts_of
 from hw.profiles import Profile
 from hw.registers import Span, Table
 from hw.settings import BusSettings, DeviceSettings
@@ -52,20 +53,23 @@ class Emulator:
         check_references(buses, devices, profiles)
         if grace_s is None:
             grace_s = 0 if monotonic is time.monotonic else LONGEST_CLOCK_JUMP_S
-        self._settings, self._devices = buses, devices
+        self._settings = buses
         self._paced, self._link_dir, self._keep_ports = paced, link_dir, keep_ports
         self._reply_s, self._seed = reply_s, seed
         self._lock = threading.Lock()
         self._log: deque[WriteFrame] = deque(maxlen=MAX_LOGGED_WRITES)
-        self._slaves = {
-            device.name: Slave(
-                device.name,
-                EmulatedDevice(profiles[device.profile], device.invert, monotonic, grace_s),
-                monotonic,
-                self._log.append,
-            )
-            for device in devices
-        }
+        self._parts = {d.name: parts_of(d, profiles[d.profile]) for d in devices}
+        sharing: dict[tuple[str, int], list[tuple[DeviceSettings, Profile]]] = {}
+        for part, profile in (each for parts in self._parts.values() for each in parts):
+            sharing.setdefault((part.bus, part.unit), []).append((part, profile))
+        self._slaves: dict[str, Slave] = {}
+        self._units: dict[str, dict[int, list[Slave]]] = {bus.name: {} for bus in buses}
+        for (bus, unit), members in sharing.items():
+            memory = MemoryMap([profile for _, profile in members])
+            for part, profile in members:
+                device = EmulatedDevice(profile, part.invert, monotonic, grace_s, memory)
+                self._slaves[part.name] = Slave(part.name, device, monotonic, self._log.append)
+            self._units[bus][unit] = [self._slaves[part.name] for part, _ in members]
         self._wires: dict[str, Wire] = {}
 
     def __enter__(self) -> Self:
@@ -74,7 +78,7 @@ class Emulator:
                 stack.enter_context(tempfile.TemporaryDirectory(prefix="gridwarden-"))
             )
             for number, bus in enumerate(self._settings):
-                slaves = {d.unit: self._slaves[d.name] for d in self._devices if d.bus == bus.name}
+                slaves = self._units[bus.name]
                 place = self._place(bus, folder / f"bus{number}")
                 wire = Wire(bus, slaves, self._lock, self._paced, place, self._thinking_s(bus))
                 self._wires[bus.name] = wire
@@ -105,7 +109,18 @@ class Emulator:
         emulated as wired backwards.
         """
         with self._lock:
-            self._slaves[device].device.set_points(values)
+            for slave in self._slaves_of(device):
+                slave.device.set_points(values)
+
+    def set_texts(self, device: str, texts: Mapping[str, str]) -> None:
+        """Such as a charger's `rfid`; in hex digits where its profile says so."""
+        with self._lock:
+            self._slaves[device].device.set_texts(texts)
+
+    def set_variant(self, device: str, title: str) -> None:
+        """Restarts it as one of its profile's variants."""
+        with self._lock:
+            self._slaves[device].device.become(title)
 
     def commands(self, device: str) -> dict[str, float | None]:
         """What the device is doing now, by its registers and its watchdog."""
@@ -129,7 +144,10 @@ class Emulator:
     def set_registers(
         self, device: str, table: Table, address: int, words: Sequence[int | None]
     ) -> None:
-        """Raw words, until `set_points` overwrites them. None takes a register away."""
+        """Raw words, until `set_points` overwrites them. None takes a register away.
+
+        Here and in `registers`, `name@200` is the part of a device that lies at unit 200.
+        """
         with self._lock:
             registers = self._slaves[device].device.registers
             for cell, word in zip(Span(table, address, len(words)).cells, words, strict=True):
@@ -137,6 +155,7 @@ class Emulator:
                     registers.pop(cell, None)
                 else:
                     registers[cell] = word
+            self._slaves[device].device.follow_variant()
 
     def writes(self, device: str | None = None) -> list[WriteFrame]:
         """The latest write frames, oldest first."""
@@ -145,8 +164,8 @@ class Emulator:
 
     def set_faults(self, device: str, **faults: Any) -> None:
         """Changes the named fields of the device's `Faults`; with none, clears them all."""
-        slave = self._slaves[device]
-        slave.faults = replace(slave.faults, **faults) if faults else Faults()
+        for slave in self._slaves_of(device):
+            slave.faults = replace(slave.faults, **faults) if faults else Faults()
 
     def set_bus_faults(self, bus: str, **faults: Any) -> None:
         """As `set_faults`, for every device on the bus."""
@@ -158,8 +177,9 @@ class Emulator:
 
         If `reported`, the bus says so at once as a gateway would, which spares the timeouts.
         """
-        for name, slave in self._slaves.items():
-            slave.absent, slave.absence_reported = name in devices, reported
+        for name in self._parts:
+            for slave in self._slaves_of(name):
+                slave.absent, slave.absence_reported = name in devices, reported
 
     def reboot(self, device: str, holding: Mapping[str, float] | None = None) -> None:
         """It forgets everything that was written to it, and its relays drop.
@@ -184,6 +204,10 @@ class Emulator:
 
     def replug(self, bus: str) -> None:
         self._wires[bus].plug()
+
+    def _slaves_of(self, device: str) -> list[Slave]:
+        names = [part.name for part, _ in self._parts.get(device, ())]
+        return [self._slaves[name] for name in names or [device]]
 
     def _thinking_s(self, bus: BusSettings) -> Callable[[], float]:
         if self._paced and (reply_s := self._reply_s):

@@ -18,6 +18,13 @@ def encode(layout: Layout, values: Mapping[str, float | None], registers: Regist
     possible = POINTS[layout.profile.role]
     sources = [(point, q) for point in values for q in layout.points[point]]
     flags = [(point, q, values[point]) for point, q in sources if possible[point] == FLAG]
+    for point, quantity in sources:
+        if quantity.only_if and values[point] is not None and not quantity.only_if.value(registers):
+            encode_flag(quantity.only_if, True, registers)
+    for _, flag, _ in flags:
+        for other, neutral in ((flag.or_if, False), (flag.and_if, True)):
+            if other and other.value(registers) != neutral:
+                encode_flag(other, neutral, registers)
     for _, flag, wanted in flags:
         rivals = [rival for rival in flags if rival[1].numbers[0] == flag.numbers[0]]
         if flag.value(registers) != wanted:
@@ -40,6 +47,14 @@ def encode_value(quantity: Quantity, value: float | None, registers: Registers) 
     if value is None or not math.isfinite(value):
         put(registers, first, _no_value(first))
         return
+    if quantity.codes:
+        counts = dict(quantity.codes).get(round(value))
+        put(
+            registers,
+            first,
+            _with_code(quantity, counts[0], registers) if counts else _no_value(first),
+        )
+        return
     if quantity.negative_if:
         encode_flag(quantity.negative_if, value < 0, registers)
         value = abs(value)
@@ -54,6 +69,9 @@ def encode_value(quantity: Quantity, value: float | None, registers: Registers) 
 
 
 def encode_flag(flag: Quantity, on: bool, registers: Registers) -> None:
+    for other, neutral in ((flag.only_if, True), (flag.or_if, False), (flag.and_if, True)):
+        if other:
+            encode_flag(other, neutral, registers)
     _choose_code(flag.numbers[0], [("", flag, float(on))], registers)
 
 
@@ -79,7 +97,8 @@ def _choose_code(
 def _candidates(flag: Quantity, registers: Registers) -> Iterator[tuple[int, ...]]:
     if flag.between:
         yield _with_code(flag, flag.between[0] / (flag.unit(registers) or 1), registers)
-    for code in (*flag.on, *flag.off, 0, 1):
+    beyond = [flag.between[1] / (flag.unit(registers) or 1) + 1] if flag.between else []
+    for code in (*flag.on, *flag.off, 0, 1, 2, *beyond):
         yield _with_code(flag, code, registers)
 
 
@@ -88,10 +107,12 @@ def _with_code(quantity: Quantity, code: float, registers: Registers) -> tuple[i
     if mask:
         others = int(number.count(registers) or 0) & ~mask
         code = others | (int(code) * (mask & -mask)) & mask
-    return number.nearest(code)
+    low, high = limits(number.type)
+    exact = isinstance(code, int) and low <= code <= high and number.table not in BIT_TABLES
+    return number.words(code) if exact else number.nearest(code)
 
 
 def _no_value(number: Number) -> tuple[int, ...]:
     if number.table in BIT_TABLES:
         return (0,)
-    return number.words(math.nan if number.type == "float32" else limits(number.type)[1])
+    return number.words(math.nan if number.is_float else limits(number.type)[1])

@@ -61,6 +61,11 @@ class Slave:
         self.absent = self.absence_reported = False
         self._monotonic, self._log = monotonic, log
 
+    def claim(self, request: ModbusPDU) -> int:
+        """Of the devices that share a unit id, the one with the highest answers."""
+        table = TABLES.get(request.function_code)
+        return self.device.claim((table, request.address)) if table else 0
+
     def answer(self, request: ModbusPDU, exception: int | None) -> ModbusPDU:
         if request.function_code not in TABLES:
             exception = ExcCodes.ILLEGAL_FUNCTION

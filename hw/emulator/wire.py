@@ -10,7 +10,7 @@ import termios
 import threading
 import time
 import tty
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from pymodbus.exceptions import ModbusException
@@ -34,7 +34,7 @@ class Wire:
     def __init__(
         self,
         bus: BusSettings,
-        slaves: Mapping[int, Slave],
+        slaves: Mapping[int, Sequence[Slave]],
         lock: threading.Lock,
         paced: bool,
         place: Path | int,
@@ -164,7 +164,8 @@ class Wire:
         return bool(termios.tcgetattr(self._terminal)[5] == speed)
 
     def _answer(self, descriptor: int, request: ModbusPDU) -> None:
-        slave = self._slaves.get(request.dev_id)
+        sharing = self._slaves.get(request.dev_id, ())
+        slave = max(sharing, key=lambda slave: slave.claim(request), default=None)
         if slave is None or slave.faults.silent or self.faults.silent:
             return
         if slave.absent and not slave.absence_reported:

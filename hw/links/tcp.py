@@ -1,6 +1,7 @@
 """Modbus TCP through pymodbus. Its transaction ids keep a late reply from being mistaken."""
 
 import logging
+import threading
 from collections.abc import Callable, Sequence
 
 from pymodbus.client import ModbusTcpClient
@@ -18,15 +19,18 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
 class TcpLink:
-    def __init__(self, bus: BusSettings) -> None:
-        self._bus = bus
+    def __init__(self, bus: BusSettings, stopping: threading.Event, connect_pause_s: float) -> None:
+        self._bus, self._stopping, self._connect_pause_s = bus, stopping, connect_pause_s
         host, port = bus.endpoint
         self._client = ModbusTcpClient(host, port=port, retries=0)
 
     def open(self) -> None:
+        if self._client.connected:
+            return
         self._wait_up_to(max(CONNECT_S, self._bus.timeout_s))
         if not self._client.connect():  # type: ignore[no-untyped-call]
             raise LinkDown(f"cannot connect to {self._bus.port}")
+        self._stopping.wait(self._connect_pause_s)
 
     def close(self) -> None:
         self._client.close()  # type: ignore[no-untyped-call]

@@ -12,6 +12,7 @@ __all__ = ["Profile", "load_profiles"]
 
 MAX_BYTES = 100_000
 MAX_FILES = 200
+_BY_ENTRY = ("points", "texts", "commands", "notes")
 
 
 def load_profiles(user_folder: Path | None = None) -> Mapping[str, Profile]:
@@ -67,8 +68,13 @@ class _Folder:
 def _extended(parent: Profile, data: dict[str, Any]) -> dict[str, Any]:
     """Keys replace the parent's; points and commands do so one by one, and `false` drops one."""
     merged = {**dict(parent), "version": None, **data}
-    for key in ("points", "commands"):
-        if isinstance(data.get(key), dict):
-            entries = {**getattr(parent, key), **data[key]}
-            merged[key] = {name: entry for name, entry in entries.items() if entry is not False}
+    own = {key: data[key] for key in _BY_ENTRY if isinstance(data.get(key), dict)}
+    for key, given in own.items():
+        entries = {**dict(getattr(parent, key)), **given}
+        merged[key] = {name: entry for name, entry in entries.items() if entry is not False}
+    if "variants" not in data:
+        merged["variants"] = [variant.without(own) for variant in parent.variants]
+    if "signature" not in data and parent.points.keys() & own.get("points", {}).keys():
+        # With other registers it may be meant for the very device that its parent turns away.
+        merged["signature"] = [flag.model_copy(update={"error": None}) for flag in parent.signature]
     return merged

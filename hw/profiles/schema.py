@@ -1,103 +1,48 @@
-"""The format of a device profile. docs/devices.md describes it for people who write one."""
+"""The format of a device profile. docs/profiles.md describes it for people who write one."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, field_validator, model_validator
+from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
-from hw.points import COMMANDS, FLAG, POINTS, SIGNED_COMMANDS, Role
-from hw.registers import BIT_TABLES, NumberType, Table, limits
-from userinput import Location, Mistake, Mistakes, Schema, suggest
+from hw.points import Role
+from hw.profiles.commands import CASES, Command
+from hw.profiles.mistakes import mistakes_in
+from hw.profiles.places import Checks, Register, Registers, Text, Unit, Write, Writes, one_or_more
+from hw.registers import NumberType, Table
+from userinput import Location, Mistakes, Schema
 
-_one_or_more = BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])
-Address = Annotated[StrictInt, Field(ge=0, le=0xFFFF)]
-Codes = Annotated[tuple[StrictInt, ...], _one_or_more]
-
-
-class Place(Schema):
-    """What reading and writing have in common: value = count × scale × 10^exponent × times."""
-
-    table: Table | None = None
-    type: NumberType | None = None
-    model: Codes = ()
-    """SunSpec models that may hold it; `at` then counts from the model's id register."""
-    scale: float = 1
-    exponent: "Register | None" = None
-    times: "Register | None" = None
-
-    @model_validator(mode="after")
-    def _scale_is_usable(self) -> Self:
-        if not 1e-9 <= abs(self.scale) <= 1e9:
-            raise Mistakes([Mistake(("scale",), "must be the value of one count, such as 0.1")])
-        return self
+_false_drops = BeforeValidator(lambda v: None if v is False else v)
 
 
-class Register(Place):
-    at: Annotated[tuple[Address, ...], _one_or_more, Field(min_length=1, max_length=32)]
-    """Several addresses are summed."""
-    mask: StrictInt | None = Field(default=None, gt=0, le=0xFFFF_FFFF)
-    missing: Codes = ()
-    on: Codes = ()
-    off: Codes = ()
-    between: tuple[float, float] | None = None
-    minus: "Register | None" = None
-    negative_if: "Register | None" = None
+class Notes(Schema):
+    """For the table of devices in the docs."""
 
-    @property
-    def is_flag(self) -> bool:
-        return bool(self.on or self.off or self.between)
+    setup: str = Field(default="", max_length=600)
+    """What the installer has to set on the device."""
+    unconfirmed: str = Field(default="", max_length=600)
+    when_controller_dies: str = Field(default="", max_length=600)
 
 
-class Write(Place):
-    at: Address
-    table: Literal["coil", "holding"] = "holding"
-    raw: StrictInt | None = None
-    """A fixed count. Without it, the register takes the command's value."""
-    read_back: StrictInt | Literal[False] | None = None
-    """Where the device shows what was written, if not at the same address; false for nowhere."""
-    repeat_s: float | None = Field(default=None, ge=1)
-    volatile: bool = False
-    """Known not to wear out, so it may be retried often."""
+class Variant(Schema):
+    """What differs in the devices whose `when` flags are all on."""
 
-    @field_validator("read_back", mode="before")
-    @classmethod
-    def _is_an_address_or_false(cls, value: object) -> object:
-        if value is True or not isinstance(value, int) or not 0 <= value < 0xFFFF:
-            raise ValueError("must be an address below 65535, or false")
-        return value
+    title: str = Field(min_length=1, max_length=100)
+    when: Registers
+    low_word_first: bool | None = None
+    setup: Writes | None = None
+    points: dict[str, Annotated[Registers | None, _false_drops]] = Field(default_factory=dict)
+    commands: dict[str, Annotated[Command | None, _false_drops]] = Field(default_factory=dict)
 
-
-Writes = Annotated[tuple[Write, ...], _one_or_more]
-CASES = ("set", "positive", "negative", "zero", "then", "release")
-
-
-class Command(Schema):
-    """The writes for each kind of value. `set` serves the kinds that have none of their own."""
-
-    set: Writes = ()
-    positive: Writes = ()
-    negative: Writes = ()
-    zero: Writes = ()
-    then: Writes = ()
-    """Follows any of the above."""
-    release: Writes = ()
-    step: float | None = Field(default=None, ge=0.001)
-    least: float = Field(default=0, ge=0)
-    """Anything smaller becomes 0."""
-    most: float | None = Field(default=None, gt=0)
-    watchdog: Register | None = None
-    """Where the device keeps the seconds after which it drops this command."""
-    watchdog_s: float | None = Field(default=None, gt=0)
-
-    def writes_for(self, value: float | None) -> tuple[Write, ...]:
-        if value is None:
-            return self.release
-        case = self.positive if value > 0 else self.negative if value < 0 else self.zero
-        return (case or self.set) + self.then
-
-    @property
-    def writes(self) -> tuple[Write, ...]:
-        return tuple(write for case in CASES for write in getattr(self, case))
+    def without(self, names: Mapping[str, Collection[str]]) -> Self:
+        """For a profile that extends this one's, and has its own say on some entries."""
+        kept = {
+            key: {
+                n: entry for n, entry in getattr(self, key).items() if n not in names.get(key, ())
+            }
+            for key in ("points", "commands")
+        }
+        return self.model_copy(update=kept)
 
 
 class Profile(Schema):
@@ -105,9 +50,13 @@ class Profile(Schema):
     title: str = Field(min_length=1, max_length=100)
     role: Role
     serial: Annotated[
-        tuple[Annotated[str, Field(pattern=r"^[1-9]\d{2,5} 8[NEO][12]$")], ...], _one_or_more
+        tuple[Annotated[str, Field(pattern=r"^[1-9]\d{2,5} 8[NEO][12]$")], ...], one_or_more
     ] = ()
     """Factory settings, such as "9600 8N1"."""
+    tcp_port: StrictInt | None = Field(default=None, ge=1, le=0xFFFF)
+    units: Annotated[tuple[Unit, ...], one_or_more] = ()
+    """The usual unit ids."""
+    notes: Notes = Field(default_factory=Notes)
     table: Table = "holding"
     type: NumberType = "uint16"
     low_word_first: bool = False
@@ -116,15 +65,20 @@ class Profile(Schema):
     """How many unused registers a request may read across."""
     write_function: Literal[6, 16] = 16
     pause_s: float = Field(default=0, ge=0, le=2)
-    timeout_s: float = Field(default=0, ge=0, le=5)
-    signature: Annotated[tuple[Register, ...], _one_or_more] = ()
+    write_pause_s: float = Field(default=0, ge=0, le=10)
+    connect_pause_s: float = Field(default=0, ge=0, le=10)
+    poll_s: float = Field(default=0, ge=0, le=5)
+    """No register is polled more often. Any slower, and its readings would go stale."""
+    timeout_s: float = Field(default=0, ge=0, le=30)
+    signature: Checks = ()
     """Flags that are all on in this kind of device, for a scan to know it by."""
     setup: Writes = ()
-    points: dict[str, Annotated[tuple[Register, ...], _one_or_more, Field(min_length=1)]] = Field(
-        min_length=1
-    )
+    points: dict[str, Registers] = Field(min_length=1)
     """Of several registers for one point, the first that has a value counts."""
+    texts: dict[str, Text] = Field(default_factory=dict)
     commands: dict[str, Command] = Field(default_factory=dict)
+    variants: Annotated[tuple[Variant, ...], one_or_more, Field(max_length=16)] = ()
+    """The first that fits a device applies."""
 
     @property
     def readable(self) -> frozenset[str]:
@@ -136,8 +90,43 @@ class Profile(Schema):
 
     @property
     def watched(self) -> frozenset[str]:
-        """The commands that the device drops by itself when the controller dies."""
-        return frozenset(name for name, c in self.commands.items() if c.watchdog or c.watchdog_s)
+        """The commands that the device is meant to drop by itself when the controller dies."""
+        return frozenset(name for name, command in self.commands.items() if command.watched)
+
+    @property
+    def stays_forced(self) -> frozenset[str]:
+        """The commands that may stay in force when the controller dies, in any variant."""
+        return frozenset(
+            name
+            for profile in (self, *map(self.as_variant, self.variants))
+            for name, command in profile.commands.items()
+            if command.watchdog_unreliable or not command.watched
+        )
+
+    def lapse_s(self, name: str) -> float | None:
+        """How long a command outlives the controller, where the profile sets or knows that."""
+        command = self.commands[name]
+        if (timer := command.watchdog) is None:
+            return command.watchdog_s
+        for write in (*self.setup, *(w for c in self.commands.values() for w in c.writes)):
+            shown_at = write.read_back.at if write.read_back else write.at
+            if write.raw and write.model == timer.model and timer.at[0] in (write.at, shown_at):
+                return write.raw * timer.scale
+        return command.watchdog_s
+
+    @property
+    def when_controller_dies(self) -> str:
+        """In a few words: the profile's note, or else what follows from its watchdogs."""
+        fates: dict[str, list[str]] = {}
+        for name, command in self.commands.items():
+            if name in self.stays_forced:
+                fate = "may stay in force" if command.watched else "stays in force"
+            else:
+                lapse_s = self.lapse_s(name)
+                fate = f"ends after {lapse_s:g} s" if lapse_s else "ends by the device's timer"
+            fates.setdefault(fate, []).append(f"`{name}`")
+        told = "; ".join(f"{', '.join(names)}: {fate}" for fate, names in fates.items())
+        return self.notes.when_controller_dies or told
 
     @property
     def current_step_a(self) -> float:
@@ -146,61 +135,53 @@ class Profile(Schema):
 
     @property
     def sunspec(self) -> bool:
-        return any(place.model for _, place in self._places())
+        return any(place.model for place in self.every_place())
 
-    def _places(self) -> Iterator[tuple[Location, Register | Write]]:
+    @property
+    def other_units(self) -> list[int]:
+        return sorted({unit for r in self.points.values() if (unit := r[0].unit) is not None})
+
+    def at_unit(self, unit: int | None) -> Self:
+        """The part that lies at one of `other_units`, or with None at the device's own."""
+        if not self.other_units:
+            return self
+        points = {name: r for name, r in self.points.items() if r[0].unit == unit}
+        if unit is None:
+            return self.model_copy(update={"points": points})
+        bare = dict.fromkeys(("signature", "setup", "variants"), ())
+        return self.model_copy(update={"points": points, "texts": {}, "commands": {}, **bare})
+
+    def as_variant(self, variant: Variant | None) -> Self:
+        if variant is None:
+            return self
+        changes: dict[str, object] = {"variants": ()}
+        for key in ("low_word_first", "setup"):
+            if (value := getattr(variant, key)) is not None:
+                changes[key] = value
+        for key in ("points", "commands"):
+            entries = getattr(self, key) | getattr(variant, key)
+            changes[key] = {name: entry for name, entry in entries.items() if entry is not None}
+        return self.model_copy(update=changes)
+
+    def places(self) -> Iterator[tuple[Location, Register | Write]]:
+        """Without those that they depend on, and those of the variants' own entries."""
         for point, registers in self.points.items():
             yield from ((("points", point), register) for register in registers)
         yield from ((("setup", n), write) for n, write in enumerate(self.setup))
         yield from ((("signature", n), flag) for n, flag in enumerate(self.signature))
+        for n, variant in enumerate(self.variants):
+            yield from ((("variants", n, "when"), flag) for flag in variant.when)
         for name, command in self.commands.items():
-            for case in CASES:
-                yield from ((("commands", name, case), write) for write in getattr(command, case))
+            for key in (*CASES, "requires"):
+                yield from ((("commands", name, key), place) for place in getattr(command, key))
+
+    def every_place(self) -> Iterator[Register | Write]:
+        for profile in (self, *map(self.as_variant, self.variants)):
+            for _, place in profile.places():
+                yield place
+                yield from place.within()
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        found = [Mistake(at, text) for at, place in self._places() for text in self._slips(place)]
-        Mistakes.raise_any([*found, *self._point_mistakes(), *self._command_mistakes()])
+        Mistakes.raise_any(list(mistakes_in(self)))
         return self
-
-    def _slips(self, place: Register | Write) -> Iterator[str]:
-        kind = place.type or self.type
-        low, high = FLAG if (place.table or self.table) in BIT_TABLES else limits(kind)
-        if kind.endswith("32") and 0xFFFF in (
-            place.at if isinstance(place, Register) else [place.at]
-        ):
-            yield "runs past the last address, 65535; check at and type"
-        if isinstance(place, Register):
-            if place.mask and kind == "float32":
-                yield "a float32 has no bits to mask; give an integer type"
-            if set(place.on) & set(place.off):
-                yield "a code stands in both on and off; keep one"
-        elif place.raw is not None and not low <= place.raw <= high:
-            yield f"raw = {place.raw} does not fit; it must be from {low:g} to {high:g}"
-        elif self.write_function == 6 and place.table == "holding" and kind.endswith("32"):
-            yield "function 6 writes one register; set write_function = 16 or a 16-bit type"
-
-    def _point_mistakes(self) -> Iterator[Mistake]:
-        known = POINTS[self.role]
-        for point, registers in self.points.items():
-            if point not in known:
-                yield _unknown(("points", point), self.role, known)
-            elif known[point] != FLAG and any(register.is_flag for register in registers):
-                yield Mistake(("points", point), "is a quantity; remove on, off and between")
-
-    def _command_mistakes(self) -> Iterator[Mistake]:
-        if any(write.raw is None for write in self.setup):
-            yield Mistake(("setup",), "has no value to write; give each write a raw count")
-        for name, command in self.commands.items():
-            location = ("commands", name)
-            needed = ["positive", "zero", *(["negative"] if name in SIGNED_COMMANDS else [])]
-            if name not in COMMANDS[self.role]:
-                yield _unknown(location, self.role, COMMANDS[self.role])
-            elif not command.set and not all(getattr(command, case) for case in needed):
-                yield Mistake(location, f"needs set, or else each of {', '.join(needed)}")
-            if any(write.raw is None for write in command.release):
-                yield Mistake(location, "release has no value to write; give each a raw count")
-
-
-def _unknown(location: Location, role: Role, known: Iterable[str]) -> Mistake:
-    return Mistake(location, f"unknown for the role {role}; {suggest(str(location[-1]), known)}")

@@ -1,5 +1,6 @@
 import time
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
@@ -7,6 +8,7 @@ from hw.emulator import Emulator
 from hw.fleet import Fleet
 from hw.profiles import load_profiles
 from hw.settings import BusSettings, DeviceSettings
+from tests.hw.bare import Bare
 
 
 class Rig:
@@ -59,6 +61,11 @@ class Rig:
 
     def frames(self, device=None):
         return [(w.function, w.address, *w.values) for w in self.emulator.writes(device)]
+
+
+@pytest.fixture
+def bare(monkeypatch):
+    return partial(Bare, monkeypatch)
 
 
 @pytest.fixture
