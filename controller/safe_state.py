@@ -1,6 +1,7 @@
 """Puts a site's devices in the state that they should keep while nothing controls them."""
 
 import time
+from collections.abc import Collection
 from datetime import UTC, datetime
 
 from controller.control.actuation import safe_commands
@@ -9,11 +10,15 @@ from controller.site.site import Site
 from hw.fleet import Fleet
 
 READ_S, WRITE_S = 5, 15
+RECHECK_S = 0.3
+"""Between looks. A device may acknowledge a write, show it, and then drop it."""
 
 
 def put_in_safe_state(site: Site) -> list[str]:
-    """Returns the devices that did not confirm it."""
-    with Fleet(site.buses, site.devices, site.profiles, poll_s=None) as fleet:
+    """Returns the devices on which a setpoint was not seen to hold."""
+    with Fleet(
+        site.buses, site.devices, site.profiles, poll_s=None, state_dir=site.state_dir
+    ) as fleet:
         # Only the grid's state matters, and each dead device that is asked costs a timeout.
         for device in site.devices:
             if device.name != site.grid.meter:
@@ -23,12 +28,23 @@ def put_in_safe_state(site: Site) -> list[str]:
         fleet.sync(READ_S)
         snapshot = sense(site, fleet.states(), datetime.now(UTC), time.monotonic())
         commands = safe_commands(site, on_grid=bool(snapshot.grid_present))
+        fleet.make_final()
         for name, values in commands.items():
             fleet.command(name, values)
-        finished = fleet.flush(WRITE_S)
+        return _not_holding(fleet, [name for name, values in commands.items() if values])
+
+
+def _not_holding(fleet: Fleet, names: Collection[str]) -> list[str]:
+    """Waits until two looks in a row find each device safe, offline or out of tries."""
+    deadline = time.monotonic() + WRITE_S
+    fleet.flush(WRITE_S)
+    settled_before = False
+    while True:
         states = fleet.states()
-    return [
-        name
-        for name, values in commands.items()
-        if values and not (finished and states[name].online and not states[name].unconfirmed)
-    ]
+        missed = [name for name in names if states[name].pending or not states[name].online]
+        settled = all(states[name].lost or states[name].unconfirmed for name in missed)
+        if (settled and settled_before) or time.monotonic() >= deadline:
+            return missed
+        settled_before = settled
+        time.sleep(RECHECK_S)
+        fleet.read_back(max(deadline - time.monotonic(), 0))

@@ -62,6 +62,7 @@ class Service:
             read_only=observe,
             poll_s=None if clock else CYCLE_S,  # a simulated clock has the devices read itself
             on_urgent_change=self._wake.set,
+            state_dir=site.state_dir,
         )
         self.planner = PlannerProcess(site, solver)
         self.store = Store(site.state_dir)
@@ -119,6 +120,7 @@ class Service:
     def let_go(self) -> None:
         """Puts the devices in their safe state. After a crash, `safe-state` does the same."""
         on_grid = self._last is not None and self._last.now.on_grid
+        self.fleet.make_final()
         for device, values in safe_commands(self._site, on_grid).items():
             self.fleet.command(device, values)
         self.fleet.flush(LET_GO_S)
@@ -130,6 +132,7 @@ class Service:
             name: attempt(name, "tell its state", partial(getattr, helper, "problem"), None)
             for name, helper in self._helpers.items()
         }
+        problems["found-settings"] = self.fleet.problem
         commands: list[Command] = []
         if self.telemetry:
             commands = attempt("mqtt", "hand over commands", self.telemetry.commands, commands)

@@ -14,6 +14,7 @@ def command(site_file: Path) -> None:
 
     Relays hold; chargers go to their fail-safe current, or 0 A without the grid; the battery
     returns to self-consumption; a generator returns to its own automatic mode.
+    Exits 1, and names them, if devices are not seen to hold this.
     """
     from controller.safe_state import put_in_safe_state
     from controller.site.reader import read_site

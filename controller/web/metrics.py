@@ -48,6 +48,10 @@ def _service(journal: Journal, age_s: float) -> Iterator[Metric]:
     yield Metric("alarm", "1 for each standing alarm.", dict.fromkeys(report.alarms, 1), "alarm")
     online = _each(report.devices, lambda device: device.online)
     yield Metric("device_online", "1 while the device answers.", online, "device")
+    writes = _each(report.devices, lambda device: device.writes)
+    yield Metric("device_writes_total", "Write requests since the start.", writes, "device")
+    stored = _each(report.devices, lambda device: device.stored_writes)
+    yield Metric("device_stored_writes_total", "Those that may wear its memory.", stored, "device")
 
 
 def _supply(site: Site, journal: Journal) -> Iterator[Metric]:

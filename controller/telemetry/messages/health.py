@@ -66,6 +66,10 @@ class DeviceHealth(Part):
     error: str | None
     unconfirmed: tuple[str, ...]
     """The setpoints that it does not follow."""
+    writes: int = 0
+    """Write requests since the service started."""
+    stored_writes: int = 0
+    """Those of them that went to a register which may wear out."""
 
 
 class Devices(Message):
@@ -77,7 +81,11 @@ class Devices(Message):
     def from_report(cls, site: Site, report: Report) -> Self:
         devices = {
             name: DeviceHealth(
-                online=state.online, error=state.error, unconfirmed=tuple(sorted(state.unconfirmed))
+                online=state.online,
+                error=state.error,
+                unconfirmed=tuple(sorted(state.unconfirmed)),
+                writes=state.writes,
+                stored_writes=state.stored_writes,
             )
             for name, state in report.devices.items()
         }
