@@ -5,10 +5,12 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 
 from hw.blocks import group
+from hw.contact import Contact
 from hw.layout import Layout, Models, Target
 from hw.links import Link, NoAnswer, Postponed, Refused
 from hw.profiles import Profile
-from hw.profiles.schema import Write
+from hw.profiles.commands import Command
+from hw.profiles.places import Write
 from hw.registers import Cell, Span
 from hw.settings import BusSettings
 from hw.sunspec import Discovery
@@ -63,7 +65,11 @@ class Inspector:
         return discovery.models
 
     def layout(self, profile: Profile) -> Layout:
-        return Layout(profile, self.models() if profile.sunspec else {})
+        """Of the variant that the device turns out to be."""
+        contact = Contact(profile)
+        while not contact.done:
+            contact.take(self.read(contact.request))
+        return contact.layout
 
     def image(self, spans: Iterable[Span], profile: Profile) -> dict[Cell, int]:
         """Whatever can be had of these registers, in requests that suit the profile."""
@@ -97,10 +103,12 @@ class CommandSurvey:
     """What reading alone tells of some of a device's commands."""
 
     def __init__(self, inspector: Inspector, profile: Profile, names: Iterable[str]) -> None:
-        self._inspector, self._commands = inspector, profile.commands
-        self._layout = inspector.layout(profile)
-        targets = (t for name in names for t in self._targets(self._commands[name].writes))
-        self._image = inspector.image((span for t in targets for span in t.needs), profile)
+        self._inspector, self._layout = inspector, inspector.layout(profile)
+        self._commands = dict.fromkeys(profile.commands, Command()) | self._layout.profile.commands
+        commands = [self._commands[name] for name in names]
+        spans = [span for c in commands for t in self._targets(c.writes) for span in t.needs]
+        spans += self._layout.spans(check for command in commands for check in command.requires)
+        self._image = inspector.image(spans, profile)
 
     def lack(self, name: str) -> str | None:
         """Why the device cannot take the command, if that shows."""
@@ -111,28 +119,22 @@ class CommandSurvey:
             answer = self._inspector.answers.get(number.span)
             if isinstance(answer, Refused) and answer.lasting:
                 return f"it refuses {number.table} register {number.address}"
-            if targets[0].words(0, self._image) is None:
+            if write.takes_value and targets[0].quantity.unit(self._image) is None:
                 return f"it gives no scale or rating for register {number.address}"
-        return None
+        return self._layout.obstacle(name, self._image)
 
     def shows(self, name: str) -> bool:
-        carriers = (t for t in self._targets(self._commands[name].writes) if t.raw is None)
+        carriers = (t for t in self._targets(self._commands[name].writes) if t.write.takes_value)
         return any(t.read_back and t.read_back.words_in(self._image) for t in carriers)
 
     def held(self, name: str) -> float | None:
         """The value in force. None if the command is released, or does not show."""
         targets = self._targets(self._commands[name].writes_for(1))
-        shown = {
-            cell: self._image[source]
-            for target in targets
-            if target.read_back
-            for cell, source in zip(target.number.cells, target.read_back.cells, strict=True)
-            if source in self._image
-        }
-        switches = (t for t in targets if t.raw is not None and t.number.cells[0] in shown)
-        if any(t.number.words_in(shown) != t.words(None, shown) for t in switches):
+        shown = {target: words for target in targets if (words := target.held(self._image))}
+        switches = (t for t in shown if t.write.raw is not None)
+        if any(shown[t] != t.words(None, self._image) for t in switches):
             return None
-        values = (t.quantity.value({**self._image, **shown}) for t in targets if t.raw is None)
+        values = (t.value(shown[t], self._image) for t in shown if t.write.takes_value)
         value = next(values, None)
         return None if value is None or value < 0 else value
 

@@ -12,6 +12,8 @@ from hw.profiles.schema import Profile
 from hw.registers import BIT_TABLES, Image, Number, Quantity, Span, Table
 from hw.target import Target
 
+__all__ = ["Layout", "Models", "Target", "allowed", "complaint"]
+
 Models = Mapping[int, Span]
 """Where each SunSpec model of a device lies, from its id register on."""
 
