@@ -1,6 +1,5 @@
 """Tests of a site as it is wired. Nothing is written to any device."""
 
-import contextlib
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
@@ -14,14 +13,14 @@ from controller.site.power import supply_kw
 from controller.site.site import Site
 from controller.telemetry.link import try_broker
 from hw.fleet import Fleet
-from hw.inspection import CommandSurvey, Inspector
-from hw.links import LinkDown, link_to
+from hw.inspection import CommandSurvey, inspecting
+from hw.links import LinkDown
+from hw.points import COMMISSIONED_LIMITS
 from hw.readings import DeviceState
 from hw.settings import BusSettings, DeviceSettings
 
 READ_S = 120
 NOISE_KW = 0.3
-PV_LIMITS = ("pv_limit_pct", "export_limit_kw")
 HEADLINE_POINTS = ("power_kw", "pv_kw", "battery_kw", "soc_pct", "plugged", "running", "relay_1")
 
 
@@ -32,7 +31,14 @@ class Finding(NamedTuple):
 
 
 def live_findings(site: Site) -> Iterator[Finding]:
-    with Fleet(site.buses, site.devices, site.profiles, read_only=True, poll_s=None) as fleet:
+    with Fleet(
+        site.buses,
+        site.devices,
+        site.profiles,
+        read_only=True,
+        poll_s=None,
+        state_dir=site.state_dir,
+    ) as fleet:
         began = time.monotonic()
         fleet.sync(READ_S)
         states = fleet.states()
@@ -46,12 +52,15 @@ def live_findings(site: Site) -> Iterator[Finding]:
             yield dead
             continue
         for device in on_bus:
-            finding = _device(device.name, states[device.name], bus)
+            state = states[device.name]
+            finding = _device(device.name, state, bus)
             if finding.verdict == "FAIL":
                 yield finding
                 continue
             more = (
-                _commands(site, bus, device, needed[device.name]) if device.name in needed else []
+                _commands(site, bus, device, state, needed[device.name])
+                if device.name in needed
+                else []
             )
             yield _together([doubts.get(device.name, finding), *more])
     if snapshot.grid_present is None and states[site.grid_sensor].online:
@@ -114,12 +123,11 @@ def _needed_commands(site: Site) -> dict[str, list[str]]:
 
 
 def _commands(
-    site: Site, bus: BusSettings, device: DeviceSettings, names: Sequence[str]
+    site: Site, bus: BusSettings, device: DeviceSettings, state: DeviceState, names: Sequence[str]
 ) -> list[Finding]:
     profile = site.profile_of(device.name)
     try:
-        with contextlib.closing(link_to(bus)) as link:
-            inspector = Inspector.of(link, bus, device.unit, profile)
+        with inspecting(bus, device.unit, profile) as inspector:
             survey = CommandSurvey(inspector, profile, names)
     except LinkDown as error:
         return [Finding("FAIL", device.name, f"its commands could not be read: {error}")]
@@ -127,25 +135,33 @@ def _commands(
     for name in names:
         if lack := survey.lack(name):
             mend = "Enable Modbus control on it, or check its firmware and profile"
-            mend += ', or set curtailment = "none" under [pv]' if name in PV_LIMITS else ""
+            mend += (
+                ', or set curtailment = "none" under [pv]' if name in COMMISSIONED_LIMITS else ""
+            )
             detail = f"the site needs its command {name}, but {lack}. {mend}"
             findings.append(Finding("FAIL", device.name, detail))
         elif name == "export_limit_kw":
-            findings.append(_export_limit(site, device.name, survey))
+            findings.append(_export_limit(site, device.name, survey, state))
     return findings
 
 
-def _export_limit(site: Site, device: str, survey: CommandSurvey) -> Finding:
-    limit_kw = survey.held("export_limit_kw")
-    found = "none" if limit_kw is None else f"{limit_kw:g} kW"
-    found = found if survey.shows("export_limit_kw") else "not readable"
-    detail = (
-        f"export limit: {found} on the inverter, {site.grid.export_limit_kw:g} kW in the site file"
-    )
-    if limit_kw is not None and limit_kw < site.grid.export_limit_kw:
-        mend = f"Plans count on more than it allows: set max_export_kw = {limit_kw:g}"
+def _export_limit(site: Site, device: str, survey: CommandSurvey, state: DeviceState) -> Finding:
+    """What is in force may be the service's own, with the commissioned limit remembered."""
+    name, site_kw = "export_limit_kw", site.grid.export_limit_kw
+    held_kw, found_kw = survey.held(name), state.found_limits.get(name)
+    held = "none or 0 kW" if survey.is_ambiguous(name) else _kw(held_kw)
+    held = held if survey.shows(name) else "not readable"
+    before = "" if found_kw == held_kw else f" ({_kw(found_kw)} before gridwarden set it)"
+    detail = f"export limit: {held} on the inverter{before}, {site_kw:g} kW in the site file"
+    may_raise = next(d.raise_limits for d in site.devices if d.name == device)
+    if found_kw is not None and found_kw < site_kw and not may_raise:
+        mend = f"It is never raised, so set max_export_kw = {found_kw:g}"
         return Finding("WARN", device, f"{detail}. {mend}")
     return Finding("ok", device, detail)
+
+
+def _kw(limit_kw: float | None) -> str:
+    return "none" if limit_kw is None else f"{limit_kw:g} kW"
 
 
 def _directions(

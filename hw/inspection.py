@@ -1,13 +1,14 @@
 """A look at one device's raw registers, for the installer's tools. Nothing is ever written."""
 
+import contextlib
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 
 from hw.blocks import group
 from hw.contact import Contact
 from hw.layout import Layout, Models, Target
-from hw.links import Link, NoAnswer, Postponed, Refused
+from hw.links import Link, NoAnswer, Postponed, Refused, link_to
 from hw.profiles import Profile
 from hw.profiles.commands import Command
 from hw.profiles.places import Write
@@ -26,14 +27,7 @@ class Inspector:
         self.answers: dict[Span, Answer] = {}
         self.timeout_s = timeout_s
         self.pause_s = 0.0
-        self._link, self._unit, self._tries = link, unit, tries
-
-    @classmethod
-    def of(cls, link: Link, bus: BusSettings, unit: int, profile: Profile) -> "Inspector":
-        """For a device of a known kind, which is given its time and a second chance."""
-        inspector = cls(link, unit, max(bus.timeout_s, profile.timeout_s), tries=2)
-        inspector.pause_s = 0 if bus.gap_s == 0 else profile.pause_s
-        return inspector
+        self.link, self._unit, self._tries = link, unit, tries
 
     @property
     def answered(self) -> bool:
@@ -92,11 +86,21 @@ class Inspector:
         time.sleep(self.pause_s)
         while True:
             try:
-                return self._link.read(self._unit, span, self.timeout_s)
+                return self.link.read(self._unit, span, self.timeout_s)
             except (Refused, NoAnswer) as error:
                 return error
             except Postponed:
                 time.sleep(POSTPONED_S)
+
+
+@contextlib.contextmanager
+def inspecting(bus: BusSettings, unit: int, profile: Profile) -> Iterator[Inspector]:
+    """A device of a known kind, which is given its time and a second chance."""
+    pauses = bus.gap_s != 0
+    with contextlib.closing(link_to(bus, None, profile.connect_pause_s * pauses)) as link:
+        inspector = Inspector(link, unit, max(bus.timeout_s, profile.timeout_s), tries=2)
+        inspector.pause_s = profile.pause_s * pauses
+        yield inspector
 
 
 class CommandSurvey:
@@ -127,6 +131,11 @@ class CommandSurvey:
         carriers = (t for t in self._targets(self._commands[name].writes) if t.write.takes_value)
         return any(t.read_back and t.read_back.words_in(self._image) for t in carriers)
 
+    def is_ambiguous(self, name: str) -> bool:
+        """Whether it shows a count that stands both for a value and for none."""
+        targets = self._targets(self._commands[name].writes)
+        return any(t.is_ambiguous(words) for t in targets if (words := t.held(self._image)))
+
     def held(self, name: str) -> float | None:
         """The value in force. None if the command is released, or does not show."""
         targets = self._targets(self._commands[name].writes_for(1))
@@ -134,7 +143,8 @@ class CommandSurvey:
         switches = (t for t in shown if t.write.raw is not None)
         if any(shown[t] != t.words(None, self._image) for t in switches):
             return None
-        values = (t.value(shown[t], self._image) for t in shown if t.write.takes_value)
+        carriers = (t for t in shown if t.write.takes_value and not t.is_ambiguous(shown[t]))
+        values = (t.value(shown[t], self._image) for t in carriers)
         value = next(values, None)
         return None if value is None or value < 0 else value
 

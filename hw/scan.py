@@ -18,7 +18,8 @@ from userinput import InputError
 KNOCKS = (Span("holding", 0, 2), Span("input", 0, 2))
 COMMON_UNITS = (*range(1, 17), 50, 71, 100, 126, 200, 227, 240, 246, 247, 248, 255)
 """Those that installers count up, and those that makers ship."""
-QUICK_S, USUAL_S, PATIENT_S = 0.2, 0.6, 1.0
+BROADCAST = 0
+QUICK_S, USUAL_S, PATIENT_S, LONGEST_S = 0.2, 0.6, 1.0, 5.0
 REPLY_MARGIN = 3
 """A device that has answered is given this many times as long as that took."""
 
@@ -38,8 +39,9 @@ class Found:
 class Effort(NamedTuple):
     """What is spent on one unit id before it counts as absent."""
 
-    timeout_s: float
-    knocks: Sequence[Span] = KNOCKS
+    timeouts_s: Sequence[float]
+    """For each of the knocks that is tried."""
+    connect_pause_s: float = 0
 
 
 Efforts = Callable[[BusSettings, int], Effort]
@@ -51,8 +53,9 @@ def factory_settings(profiles: Iterable[Profile]) -> list[str]:
     return sorted(dict.fromkeys(every), key=every.count, reverse=True)
 
 
-def usual_units(profiles: Iterable[Profile]) -> list[int]:
-    return sorted({*COMMON_UNITS, *(unit for profile in profiles for unit in _units(profile))})
+def usual_units(profiles: Iterable[Profile], bus: BusSettings) -> list[int]:
+    units = {*COMMON_UNITS, *(unit for profile in profiles for unit in profile.units)}
+    return sorted(units if bus.kind == "tcp" else units - {BROADCAST})
 
 
 def fitting_efforts(profiles: Iterable[Profile], likely_settings: Sequence[str]) -> Efforts:
@@ -60,17 +63,15 @@ def fitting_efforts(profiles: Iterable[Profile], likely_settings: Sequence[str])
     kinds = list(profiles)
 
     def effort(bus: BusSettings, unit: int) -> Effort:
-        networked = bus.kind != "serial"  # a gateway adds its own line's time
-        shipped = [p for p in kinds if unit in _units(p) and (networked or bus.serial in p.serial)]
-        if shipped or networked:
-            return Effort(max([PATIENT_S, *(profile.timeout_s for profile in shipped)]))
-        return Effort(USUAL_S) if bus.serial in likely_settings else Effort(QUICK_S, KNOCKS[:1])
+        shipped = [profile for profile in kinds if unit in (profile.units or (1,))]
+        if bus.kind != "serial":  # a gateway or a dongle adds its own line's time
+            timeout_s = min(max([PATIENT_S, *(p.timeout_s for p in shipped)]), LONGEST_S)
+            return Effort((timeout_s,) * 2, max((p.connect_pause_s for p in shipped), default=0))
+        if any(bus.serial in profile.serial for profile in shipped):
+            return Effort((PATIENT_S, QUICK_S))
+        return Effort((USUAL_S, QUICK_S) if bus.serial in likely_settings else (QUICK_S,))
 
     return effort
-
-
-def _units(profile: Profile) -> Sequence[int]:
-    return (1,)
 
 
 def scan(
@@ -78,33 +79,35 @@ def scan(
     units: Sequence[int],
     profiles: Mapping[str, Profile],
     on_try: Callable[[], None] = lambda: None,
-    efforts: Efforts = lambda bus, unit: Effort(bus.timeout_s),
+    efforts: Efforts = lambda bus, unit: Effort((bus.timeout_s,) * 2),
 ) -> Iterator[Found]:
     """Tries each unit id with each of the settings for one port."""
     seen: set[tuple[int, int]] = set()  # many devices ignore parity, and would show twice
     for bus in buses:
-        with contextlib.closing(link_to(bus)) as link:
-            for unit in units:
-                on_try()
-                if (bus.baud, unit) in seen:
-                    continue
-                try:
-                    found = _meet(link, bus, unit, efforts(bus, unit), profiles)
-                except LinkDown as error:
-                    raise InputError(
-                        f"{error}. Check the port, and stop the service if it is running"
-                    ) from error
-                if found:
-                    seen |= set() if found.garbled else {(bus.baud, unit)}
-                    yield found
+        for unit in units:
+            on_try()
+            if (bus.baud, unit) in seen:
+                continue
+            effort = efforts(bus, unit)
+            try:
+                with contextlib.closing(link_to(bus, None, effort.connect_pause_s)) as link:
+                    found = _meet(link, bus, unit, effort, profiles)
+            except LinkDown as error:
+                raise InputError(
+                    f"{error}. Check the port, and stop the service if it is running"
+                ) from error
+            if found:
+                seen |= set() if found.garbled else {(bus.baud, unit)}
+                yield found
 
 
 def _meet(
     link: Link, bus: BusSettings, unit: int, effort: Effort, profiles: Mapping[str, Profile]
 ) -> Found | None:
-    stranger = _Stranger(link, unit, effort.timeout_s)
-    for knock in effort.knocks:
-        asked_at = time.monotonic()
+    stranger = _Stranger(link, unit, bus.timeout_s)
+    for knock, timeout_s in zip(KNOCKS, effort.timeouts_s, strict=False):
+        link.open()
+        stranger.timeout_s, asked_at = timeout_s, time.monotonic()
         stranger.read(knock)
         if stranger.answered:
             reply_s = time.monotonic() - asked_at
@@ -120,7 +123,7 @@ class _Stranger(Inspector):
         if new and self.answered and isinstance(self.answers[span], NoAnswer):
             # Its pace is known, so it has ignored this address. The link would hold each further
             # request back for seconds in case of a late reply, and there are dozens to make.
-            self._link.close()
+            self.link.close()
         return words
 
     def likely(self, profiles: Mapping[str, Profile], pauses: bool) -> tuple[str, ...]:

@@ -13,9 +13,6 @@ from userinput import InputError
 if TYPE_CHECKING:
     from hw.scan import Found
 
-SLOW_REPLY_S = 0.3
-"""A bus waits this long unless its `timeout_s` says otherwise."""
-
 
 @click.command()
 @click.argument("port")
@@ -45,12 +42,13 @@ def command(
     """
     from hw.profiles import load_profiles
     from hw.scan import QUICK_S, factory_settings, fitting_efforts, scan, usual_units
-    from hw.settings import bus_from_options
+    from hw.settings import BusSettings, bus_from_options
 
     known = load_profiles(profiles)
-    ids = usual_units(known.values()) if units is None else _unit_ids(units)
     settings = serial or factory_settings(known.values())
     buses = [bus_from_options(port, s, QUICK_S if timeout is None else timeout) for s in settings]
+    lowest = 0 if buses[0].kind == "tcp" else 1  # elsewhere 0 is the broadcast
+    ids = usual_units(known.values(), buses[0]) if units is None else _unit_ids(units, lowest)
     on_a_line = buses[0].kind == "serial"
     buses = buses if on_a_line else buses[:1]  # a gateway has its own serial settings
     likely = [bus.serial for bus in (buses if serial else buses[:1])]
@@ -60,7 +58,7 @@ def command(
     for found in devices:
         line = f"{found.bus.serial:>10}  " if on_a_line else ""
         click.echo(f"unit {found.unit:<3}  {line}{_verdict(found)}")
-        if found.reply_s > SLOW_REPLY_S:
+        if found.reply_s > BusSettings(name=port, port=port).timeout_s:
             click.echo(
                 f"Unit {found.unit} took {found.reply_s:.1f} s to answer. "
                 f"Give its bus timeout_s = {math.ceil(2 * found.reply_s)}",
@@ -85,12 +83,12 @@ def _verdict(found: "Found") -> str:
     return f"likely {best}" + (f" (or {', '.join(others)})" if others else "")
 
 
-def _unit_ids(text: str) -> list[int]:
+def _unit_ids(text: str, lowest: int) -> list[int]:
     ids: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,3})\s*(?:-\s*(\d{1,3})\s*)?", part)
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
-        if not 1 <= first <= last <= 255:
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (-1, -1)
+        if not lowest <= first <= last <= 255:
             raise InputError(f"--units: {part!r:.40} is no id or range. Write it like 1-16,100")
         ids += range(first, last + 1)
     return list(dict.fromkeys(ids))

@@ -7,15 +7,24 @@ a fail-safe current and an armed watchdog behind.
 import contextlib
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from controller.site.site import Site
 from controller.verification.verdicts import Stopped
-from hw.inspection import Inspector
+from hw.found_file import PATIENCE_S, FoundFile
+from hw.inspection import CommandSurvey, Inspector, inspecting
 from hw.layout import Layout, Target
-from hw.links import Link, LinkDown, NoAnswer, Refused, link_to
-from hw.registers import Image
+from hw.links import LinkDown, NoAnswer, Refused
+from hw.points import COMMISSIONED_LIMITS, SIGNED_COMMANDS
+from hw.profiles import Profile
+from hw.registers import Image, Words
 
 TRIES = 3
+
+
+def ends_by_silence(profile: Profile, name: str) -> bool:
+    """Any value that is put back would force the battery anew."""
+    return name in SIGNED_COMMANDS and not profile.commands[name].release
 
 
 class AsFound:
@@ -23,79 +32,101 @@ class AsFound:
 
     def __init__(self, site: Site, device: str, commands: Sequence[str]) -> None:
         settings = next(d for d in site.devices if d.name == device)
-        self._unit, self._profile = settings.unit, site.profile_of(device)
+        self._device, self._unit, self._profile = device, settings.unit, site.profile_of(device)
         self._bus = next(bus for bus in site.buses if bus.name == settings.bus)
-        self._found: dict[Target, tuple[int, ...]] = {}
-        self._complete = False
-        with contextlib.suppress(LinkDown), contextlib.closing(link_to(self._bus)) as link:
-            inspector = self._inspector(link)
-            targets = list(self._targets(inspector.layout(self._profile), commands))
+        self._state_dir = site.state_dir
+        self._records = FoundFile(site.state_dir, read_only=True).get(device)
+        self._found: dict[Target, Words] = {}
+        self._obstacle: str | None = "its settings could not all be read"
+        self.limited: frozenset[str] = frozenset()
+        """The commissioned limits that were in force."""
+        with contextlib.suppress(LinkDown), self._inspecting() as inspector:
+            survey = CommandSurvey(inspector, self._profile, commands)
+            limits = COMMISSIONED_LIMITS.intersection(commands)
+            self.limited = frozenset(name for name in limits if survey.held(name) is not None)
+            targets = list(_targets(inspector.layout(self._profile), commands))
             image = self._image(inspector, targets)
             self._found = {t: words for t in targets if (words := _worth_keeping(t, image))}
-            self._complete = not inspector.missed(t.read_back.span for t in targets if t.read_back)
+            if not inspector.missed(t.read_back.span for t in targets if t.read_back):
+                self._obstacle = next(filter(None, map(survey.lack, commands)), None)
 
-    def require_complete(self) -> None:
-        if not self._complete:
-            raise Stopped("FAIL", "its settings could not all be read, so nothing was written")
+    def require_fit(self) -> None:
+        if self._obstacle:
+            raise Stopped("FAIL", f"nothing was written, since {self._obstacle}")
 
     def put_back(self) -> list[str]:
         """Returns what still differs."""
         wrong = list(self._found)
         for attempt in range(TRIES + 1):
-            with contextlib.suppress(LinkDown), contextlib.closing(link_to(self._bus)) as link:
-                inspector = self._inspector(link)
+            with contextlib.suppress(LinkDown), self._inspecting() as inspector:
                 image = self._image(inspector, list(self._found))
-                wrong = [t for t, words in self._found.items() if _shown(t, image) != words]
+                wrong = [t for t, words in self._found.items() if t.held(image) != words]
                 if not wrong:
                     break
                 for run in self._runs() if attempt < TRIES else ():
                     if any(target in wrong for target in run):
-                        self._write(link, inspector, run)
+                        self._write(inspector, run)
         return [
             f"{t.number.table} register {t.number.address} should hold "
             + " ".join(f"0x{word:04X}" for word in self._found[t])
             for t in wrong
         ]
 
-    def _inspector(self, link: Link) -> Inspector:
-        return Inspector.of(link, self._bus, self._unit, self._profile)
+    def forget(self) -> None:
+        """Once all is back. The service must not take what was put back for somebody's change."""
+        file = FoundFile(self._state_dir)
+        if file.get(self._device) != self._records:
+            file.put(self._device, self._records)
+            file.wait(PATIENCE_S)
+
+    def _inspecting(self) -> contextlib.AbstractContextManager[Inspector]:
+        return inspecting(self._bus, self._unit, self._profile)
 
     def _image(self, inspector: Inspector, targets: Sequence[Target]) -> Image:
         return inspector.image((t.read_back.span for t in targets if t.read_back), self._profile)
-
-    def _targets(self, layout: Layout, commands: Sequence[str]) -> Iterator[Target]:
-        """In the profile's order, so that a value is back before the mode that enables it."""
-        writes = [write for name in commands for write in layout.profile.commands[name].writes]
-        targets = [t for w in (*writes, *layout.profile.setup) for t in layout.targets([w]) or ()]
-        yield from {target.number: target for target in targets}.values()
 
     def _runs(self) -> list[list[Target]]:
         """Neighbours go in one frame, as the service sends them: some devices take no less."""
         runs: list[list[Target]] = []
         for target in self._found:
-            span, before = target.number.span, runs[-1][-1].number.span if runs else None
-            follows = before is not None and (before.table, before.end) == ("holding", span.start)
-            if follows and span.table == "holding" and self._profile.write_function == 16:
+            pair = (runs[-1][-1], target) if runs else ()
+            framed = all(t.number.table == "holding" and t.function == 16 for t in pair)
+            if pair and framed and pair[0].number.span.end == target.number.address:
                 runs[-1].append(target)
             else:
                 runs.append([target])
         return runs
 
-    def _write(self, link: Link, inspector: Inspector, run: Sequence[Target]) -> None:
+    def _write(self, inspector: Inspector, run: Sequence[Target]) -> None:
         first = run[0].number
-        function = 5 if first.table == "coil" else self._profile.write_function
+        function = 5 if first.table == "coil" else run[0].function
         words = [word for target in run for word in self._found[target]]
-        time.sleep(inspector.pause_s)
+        if self._bus.gap_s != 0:
+            time.sleep(max(self._profile.pause_s, self._profile.write_pause_s))
         with contextlib.suppress(NoAnswer, Refused):  # the next reading tells
-            link.write(self._unit, function, first.address, words, inspector.timeout_s)
+            inspector.link.write(self._unit, function, first.address, words, inspector.timeout_s)
 
 
-def _shown(target: Target, image: Image) -> tuple[int, ...] | None:
-    return target.read_back.words_in(image) if target.read_back else None
+def _targets(layout: Layout, names: Sequence[str]) -> Iterator[Target]:
+    """In the profile's order, so that a value is back before the mode that enables it."""
+    profile, targets = layout.profile, []
+    for name in names:
+        if (command := profile.commands.get(name)) is None or ends_by_silence(profile, name):
+            continue
+        # With our revert timer left in, an installer's limit would lapse.
+        limit = name in COMMISSIONED_LIMITS
+        timer = layout.quantity(command.watchdog) if limit and command.watchdog else None
+        for target in layout.targets(command.writes) or ():
+            is_timer = timer is not None and target.cell == timer.numbers[0].cells[0]
+            targets.append(replace(target, read_back=target.number) if is_timer else target)
+    targets += layout.targets(profile.setup) or ()
+    # Whole words are put back, so commands that share a register need it only once.
+    yield from {target.number: target for target in targets}.values()
 
 
-def _worth_keeping(target: Target, image: Image) -> tuple[int, ...] | None:
-    """A setpoint that is shown at another address reads 0 there if it was never set."""
-    words = _shown(target, image)
+def _worth_keeping(target: Target, image: Image) -> Words | None:
+    """Unless it may stand for "never set", as 0 does where a setpoint is shown elsewhere."""
+    if (words := target.held(image)) is None or target.is_ambiguous(words):
+        return None
     mirrored = target.volatile and target.read_back != target.number
-    return None if mirrored and not any(words or ()) else words
+    return None if mirrored and not any(words) else words

@@ -6,11 +6,12 @@ from functools import partial
 from controller.control.snapshot import Snapshot
 from controller.site.assets import SiteBattery
 from controller.site.site import Site
-from controller.verification.bench import Bench
+from controller.verification.bench import Bench, Values
 from controller.verification.check import Check, Results
 from controller.verification.steps import Step, compare, describe, grid_import, import_less
 from controller.verification.verdicts import LEAST_ROUNDS, Result, Stopped
 from controller.verification.watchdog import Silence, time_watchdog
+from hw.points import SIGNED_COMMANDS
 
 STEP_SHARE = 0.1
 """Of its rating, so that even a tenfold scale asks for no more than it has."""
@@ -22,10 +23,10 @@ EDGE_SHARE = 0.03
 
 
 def checks(site: Site) -> Iterator[Check]:
-    if battery := site.battery:
-        name = "grid_kw" if site.steers_by_grid else "battery_kw"
+    battery, name = site.battery, site.battery_command
+    if battery and name and name in SIGNED_COMMANDS:
         plan = f"charge or discharge by {_step_kw(battery):.3g} kW, on and off; then fall silent"
-        yield Check("battery", battery.device, plan, (name,), partial(_run, battery, name))
+        yield Check("battery", battery.steered_by, plan, (name,), partial(_run, battery, name))
 
 
 def _step_kw(battery: SiteBattery) -> float:
@@ -43,7 +44,7 @@ def _run(battery: SiteBattery, name: str, bench: Bench) -> Results:
     if not step_kw or not ways or not _within_limits(bench, base_kw):
         raise Stopped("SKIP", "the site's limits and the battery's band leave no room now")
 
-    def values(change_kw: float) -> dict[str, float]:
+    def values(change_kw: float) -> Values:
         return {name: (found.grid_kw or 0) - change_kw if name == "grid_kw" else change_kw}
 
     def step(change_kw: float) -> Step:
@@ -70,17 +71,20 @@ def _run(battery: SiteBattery, name: str, bench: Bench) -> Results:
     yield outcome, detail
     if outcome != "ok":
         return
-    bench.command({name: None})
-    bench.wait(SETTLE_S)
-    free_kw = bench.read().battery_kw or 0
+    # One that only silence releases is taken to go back to what it was found doing.
+    free_kw, released = found.battery_kw, values(found.battery_kw - base_kw)
+    if bench.profile.commands[name].release:
+        bench.command(released := {name: None})
+        bench.wait(SETTLE_S)
+        free_kw = bench.read().battery_kw or 0
     change_kw = max((*ways, 0), key=lambda kw: abs(base_kw + kw - free_kw))
     silence = Silence(
         name,
         forced=values(change_kw),
-        released={name: None},
+        released=released,
         change_kw=base_kw + change_kw - free_kw,
         at_meter=grid_import,
-        own=_charging,
+        own=charging_kw,
         settle_s=SETTLE_S,
     )
     yield time_watchdog(bench, silence)
@@ -114,5 +118,5 @@ def _within_limits(bench: Bench, battery_kw: float) -> bool:
     return -export_room_kw <= (bench.found.battery_kw or 0) - battery_kw <= import_room_kw
 
 
-def _charging(snapshot: Snapshot) -> float | None:
+def charging_kw(snapshot: Snapshot) -> float | None:
     return None if snapshot.battery_kw is None else -snapshot.battery_kw

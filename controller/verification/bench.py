@@ -15,6 +15,7 @@ from hw.readings import DeviceState
 SAMPLE_S = 1.0
 BUS_S = 30.0
 LET_GO_TRIES = 3
+RATION_S = 300.0
 BLIND_S = 10.0
 """The longest that a check goes on without the grid meter."""
 LIMIT_SLACK = 0.02
@@ -23,6 +24,7 @@ BAND_SLACK = 0.011
 """Of the capacity: most batteries tell their charge in whole per cent."""
 OVER_LIMIT_SAMPLES = 2
 """A motor's start is over sooner."""
+WITNESS_POINTS = ("power_kw", "load_kw", "pv_kw", "battery_kw", "soc_pct")
 
 Values = Mapping[str, float | None]
 
@@ -42,22 +44,30 @@ class Bench:
         self.found: Snapshot
         """The site before the present check wrote anything."""
         self.commanded: set[str] = set()
+        self.limited: frozenset[str] = frozenset()
+        """The commissioned limits that the device was found with."""
         self._stop = stop
         self._fleet: Fleet | None = None
         self._device = ""
+        self._variant: str | None = None
         self._dead: set[str] = set()
         self._over_limit = 0
         self._metered_at = clock.monotonic()
 
     @property
     def profile(self) -> Profile:
-        return self.site.profile_of(self._device)
+        """Of the variant that the device has turned out to be."""
+        profile = self.site.profile_of(self._device)
+        return profile.as_variant(
+            next((v for v in profile.variants if v.title == self._variant), None)
+        )
 
     def survey(self, device: str) -> None:
         """Turns to a device, and notes how the site is found. A dead meter is then left out."""
         self._device = device
         self.connect()
         self.found = self.read()
+        self._variant = self.states[device].variant
         self._dead |= {name for name, state in self.states.items() if not state.online}
         self._require_grid(self.found)
         if self.found.grid_kw is None:
@@ -69,16 +79,25 @@ class Bench:
     def connect(self, silent: bool = False) -> None:
         """With `silent`, the device is not even read, since reads feed some watchdogs."""
         self.disconnect()
-        site, names = self.site, self._witnesses() - self._dead | {self._device}
-        devices = [d for d in site.devices if d.name in names - {self._device if silent else ""}]
+        site, names = self.site, (self._witnesses() - self._dead) | {self._device}
+        own = next((d.bus, d.unit) for d in site.devices if d.name == self._device)
+        # A meter that shares an inverter's unit id is read from that inverter.
+        devices = [
+            d for d in site.devices if d.name in names and not (silent and (d.bus, d.unit) == own)
+        ]
         self._fleet = Fleet(
-            site.buses, devices, site.profiles, monotonic=self.clock.monotonic, poll_s=None
+            site.buses,
+            devices,
+            site.profiles,
+            monotonic=self.clock.monotonic,
+            poll_s=None,
+            state_dir=site.state_dir,
         )
         self._fleet.start()
         for device in devices:
             if device.name not in (self._device, site.grid.meter):
                 sensing = [grid_point(site)] if device.name == site.grid_sensor else []
-                self._fleet.use_only(device.name, ["power_kw", "pv_kw", "battery_kw", *sensing])
+                self._fleet.use_only(device.name, [*WITNESS_POINTS, *sensing])
         self._metered_at = self.clock.monotonic()
 
     def disconnect(self) -> None:
@@ -93,6 +112,9 @@ class Bench:
         self.commanded.update(values)
         self._fleet.command(self._device, values)
         self._fleet.flush(BUS_S)
+        if self._fleet.states()[self._device].rationed:
+            if all(self.states[self._device].rationed for _ in self.watch(RATION_S)):
+                raise Stopped("UNSURE", "could not tell: its stored registers take too few writes")
 
     def let_go(self, values: Values) -> bool:
         """As `command`, whatever has happened. True once the device has taken it."""
@@ -101,9 +123,11 @@ class Bench:
             if attempt or not self._fleet or self._device not in self._fleet.states():
                 self.connect()
             assert self._fleet
+            self._fleet.make_final()
             self._fleet.command(self._device, values)
-            finished, state = self._fleet.flush(BUS_S), self._fleet.states()[self._device]
-            if finished and state.online and not state.unconfirmed:
+            self._fleet.flush(BUS_S)
+            finished, state = self._fleet.read_back(BUS_S), self._fleet.states()[self._device]
+            if finished and state.online and not state.pending:
                 return True
         return False
 
@@ -180,7 +204,12 @@ class Bench:
         if grid.max_phase_amps and amps > max(grid.max_phase_amps, found_amps * (1 + LIMIT_SLACK)):
             return f"{amps:.0f} A on a phase is over the limit"
         kwh, found_kwh = snapshot.energy_kwh, found.energy_kwh
-        if battery and battery.device == self._device and kwh is not None and found_kwh is not None:
+        if (
+            battery
+            and battery.steered_by == self._device
+            and kwh is not None
+            and found_kwh is not None
+        ):
             slack_kwh = BAND_SLACK * battery.capacity_kwh
             low_kwh = min(battery.min_kwh, found_kwh - slack_kwh)
             if not low_kwh <= kwh <= max(battery.max_kwh, found_kwh + slack_kwh):

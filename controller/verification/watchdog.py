@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from controller.verification.bench import Bench, Values
 from controller.verification.steps import Effect, window
 from controller.verification.verdicts import TOLERANCE, Result, Stopped
-from hw.profiles import Profile
 
 STEADY_SAMPLES = 4
 """A change at the meter counts once it has lasted for so many."""
@@ -31,20 +30,8 @@ class Silence:
     settle_s: float
 
 
-def promised_s(profile: Profile, name: str) -> float | None:
-    """The timeout that the profile names or writes. None if there is none, or it is the owner's."""
-    command = profile.commands[name]
-    if (register := command.watchdog) is None:
-        return command.watchdog_s
-    for write in (*profile.setup, *(w for c in profile.commands.values() for w in c.writes)):
-        if write.raw and write.model == register.model:
-            if register.at[0] in (write.at, write.read_back or None):
-                return write.raw * register.scale
-    return None
-
-
 def time_watchdog(bench: Bench, silence: Silence) -> Result:
-    timeout_s = promised_s(bench.profile, silence.command)
+    timeout_s = bench.profile.lapse_s(silence.command)
     needed_s = (timeout_s or UNKNOWN_TIMEOUT_S) * SLACK + silence.settle_s + STEADY_SAMPLES
     wait_s = min(needed_s, bench.longest_silence_s)
     for attempt in range(FALSE_ALARMS + 1):
@@ -74,6 +61,8 @@ def time_watchdog(bench: Bench, silence: Silence) -> Result:
         return "WARN", f"{stays}. It has no watchdog: if the controller dies, so it remains"
     if wait_s < needed_s:
         return "UNSURE", f"could not tell: {stays}. Allow it --wait {math.ceil(needed_s)}"
+    if silence.command in bench.profile.stays_forced:
+        return "WARN", f"{stays}, as some of its kind do. If the controller dies, so it remains"
     promise = f"a watchdog of {timeout_s:g} s" if timeout_s else "a watchdog"
     return "FAIL", f"{stays}, though its profile has {promise}. Check its firmware and settings"
 

@@ -5,6 +5,7 @@ import contextlib
 import pytest
 
 from controller.commissioning import live_findings
+from controller.safe_state import put_in_safe_state
 from controller.simulation.emulated import EmulatedSite
 from controller.simulation.plant import Plant
 from controller.simulation.world import World
@@ -113,7 +114,7 @@ def test_an_inverter_that_refuses_its_setpoints_register_fails():
         ("sungrow-sh", {13073: 4000, 13086: 0xAA}, "WARN", "4 kW"),
         ("sungrow-sh", {13073: 4000, 13086: 0x55}, "ok", "none"),
         ("victron-gx", {2706: 700}, "ok", "70 kW"),
-        ("victron-gx", {2706: 0xFFFF}, "ok", "none"),
+        ("victron-gx", {2706: 0}, "ok", "none or 0 kW"),
     ],
 )
 def test_both_export_limits_are_shown(profile, registers, verdict, shown):
@@ -123,3 +124,12 @@ def test_both_export_limits_are_shown(profile, registers, verdict, shown):
         (finding,) = (f for f in live_findings(emulated.site) if f.subject == "inverter")
     assert finding.verdict == verdict
     assert f"export limit: {shown} on the inverter, 60 kW in the site file" in finding.detail
+
+
+def test_the_commissioned_export_limit_is_shown_behind_the_services_own(tmp_path):
+    with wired(state_dir=tmp_path) as emulated:
+        emulated.emulator.set_registers("inverter", "holding", 13073, [65000])
+        emulated.emulator.set_registers("inverter", "holding", 13086, [0xAA])
+        assert put_in_safe_state(emulated.site) == []
+        (finding,) = (f for f in live_findings(emulated.site) if f.subject == "inverter")
+    assert "60 kW on the inverter (65 kW before gridwarden set it), 60 kW in" in finding.detail

@@ -11,6 +11,7 @@ from datetime import timedelta
 
 import pytest
 
+from controller.safe_state import put_in_safe_state
 from controller.simulation.emulated import EmulatedSite
 from controller.simulation.plant import Plant
 from controller.simulation.realism import IDEAL, REALISTIC
@@ -21,6 +22,7 @@ from controller.store.lock import exclusive
 from controller.verification.run import checks_for, run_checks
 from controller.verification.verdicts import LEAST_ROUNDS, MOST_ROUNDS, estimate, response
 from hw.emulator import Emulator
+from hw.found_file import FoundFile
 from hw.profiles import load_profiles
 from tests.support.cli import gridwarden
 from tests.support.live import PROGRAM, running
@@ -48,6 +50,21 @@ PV = '[pv]\ndevice = "inverter"\npeak_kw = 100\n'
 CHARGER = '[[chargers]]\nname = "bay"\ndevice = "wallbox"\nmax_amps = 16\nfailsafe_amps = 6\n'
 GENSET = '[[generators]]\nname = "diesel"\ndevice = "panel"\nmax_kw = 10\n'
 SHOP = '{ name = "shop", typical_kw = 3, relay = { device = "relays", channel = 2 } }'
+LIMITED_INVERTER = """
+version = 1
+extends = "sungrow-sh"
+[commands]
+battery_kw = false
+max_discharge_kw.set = { at = 900, scale = 0.001, stored = true }
+max_discharge_kw.release = { at = 900, restore = true }
+"""
+LIMITER = """
+version = 1
+extends = "eastron-sdm120"
+[commands.limit_kw]
+set = [{ at = 900, type = "uint16", scale = 0.001 }, { at = 901, type = "uint16", raw = 1 }]
+release = { at = 901, type = "uint16", raw = 0 }
+"""
 SUNGROW_MODE = 13049
 
 
@@ -77,7 +94,7 @@ class Trial:
             monotonic=self.clock.monotonic,
             grace_s=0,
         )
-        stack.enter_context(self._emulated)
+        self.site = stack.enter_context(self._emulated).site
 
     def _tick(self):
         self.flows.append(self._emulated.advance(2))
@@ -87,10 +104,10 @@ class Trial:
     def at(self, second, action):
         self.each_tick = lambda: self.clock.monotonic() == second and action()
 
-    def verify(self, wait_s=180):
+    def verify(self, wait_s=180, only=None):
         self._tick()
-        site, verdicts = self._emulated.site, []
-        run_checks(site, checks_for(site), verdicts.append, self.clock, self.stop, wait_s)
+        checks, verdicts = [c for c in checks_for(self.site) if only in (None, c.subject)], []
+        run_checks(self.site, checks, verdicts.append, self.clock, self.stop, wait_s)
         return {v.subject: f"{v.outcome} {v.detail}" for v in verdicts}
 
     def sungrow_settings(self):
@@ -207,6 +224,74 @@ def test_a_pv_limit_passes_and_too_short_a_wait_is_no_verdict(trial):
     assert found["PV limit, watchdog"].startswith("UNSURE could not tell")
     assert "--wait 164" in found["PV limit, watchdog"]
     assert site.emulator.commands("inverter")["pv_limit_pct"] is None
+
+
+def test_an_installers_output_limit_outlives_the_check(trial):
+    writes = load_profiles()["sunspec-inverter"].commands["pv_limit_pct"].set
+    any_timer = altered("sunspec-inverter", "pv_limit_pct", set=(writes[0], writes[-1]))
+    site = trial(home(PV, {"inverter": "sunspec-inverter"}, export_kw=60), any_timer, pv_kw=80)
+    site.emulator.reboot("inverter", {"pv_limit_pct": 50})
+    address = 40002
+    while (header := site.emulator.registers("inverter", address, 2))[0] != 123:
+        address += header[1] + 2
+    site.emulator.set_registers("inverter", "holding", address + 7, [0])  # no revert timer
+    before = site.emulator.registers("inverter", address, 10)
+    found = site.verify()
+    assert found["PV limit, setpoint"].startswith("ok")
+    assert found["PV limit, watchdog"].startswith("SKIP")
+    assert site.emulator.registers("inverter", address, 10) == before
+    assert max(flows.pv_kw for flows in site.flows) <= 50
+
+
+def test_a_hybrids_output_limit_is_tried_at_night(trial):
+    site = trial(home(BATTERY + PV.replace("100", "10"), {"inverter": "sunspec-hybrid"}))
+    found = site.verify(only="PV limit")
+    assert found["PV limit, setpoint"].startswith("ok")
+    assert 60 <= seconds_in(found["PV limit, watchdog"]) <= 122
+
+
+def test_the_services_cap_and_its_memory_of_the_commissioned_limit_are_kept(trial, tmp_path):
+    site = trial(home(PV, export_kw=6), pv_kw=12)
+    site.emulator.set_registers("inverter", "holding", 13073, [8000])
+    site.emulator.set_registers("inverter", "holding", 13086, [0xAA])
+    assert put_in_safe_state(site.site) == []
+    remembered = FoundFile(tmp_path / "state").get("inverter")
+    assert site.verify()["export limit, restore"].startswith("ok")
+    assert site.emulator.commands("inverter")["export_limit_kw"] == 6
+    assert FoundFile(tmp_path / "state").get("inverter") == remembered != {}
+
+
+def test_no_limit_that_reads_as_zero_is_not_put_back_as_zero(trial):
+    site = trial(home(PV, {"inverter": "victron-gx"}), pv_kw=12)
+    assert site.verify()["export limit, setpoint"].startswith("ok")
+    assert site.emulator.writes()[-1].values == (0xFFFF,)
+
+
+def test_a_battery_that_takes_only_stored_limits_is_tried_within_its_ration(trial, tmp_path):
+    (tmp_path / "limited.toml").write_text(LIMITED_INVERTER)
+    site = trial('profiles_dir = "."' + home(devices={"inverter": "limited"}))
+    site.emulator.set_registers("inverter", "holding", 900, [9000])
+    found = site.verify(wait_s=10)
+    assert found["battery, setpoint"].startswith("ok")
+    assert found["battery, watchdog"].startswith("WARN it stays forced")
+    assert site.emulator.registers("inverter", 900) == [9000]
+
+
+def test_a_battery_that_only_silence_releases_is_left_to_lapse(trial):
+    assets = BATTERY + 'setpoint_device = "multi"\n'
+    site = trial(home(assets, {"inverter": "victron-gx", "multi": "victron-vebus"}))
+    found = site.verify()
+    assert found["battery, setpoint"].startswith("ok")
+    assert found["battery, watchdog"].startswith("ok it let go")
+    assert "left to lapse" in found["battery, restore"]
+
+
+def test_a_customers_limiter_is_tried(trial, tmp_path):
+    (tmp_path / "limiter.toml").write_text(LIMITER)
+    assets = '[[customers]]\nname = "shop"\nmeter = "box"\nlimiter = "box"\ntypical_kw = 3\n'
+    site = trial('profiles_dir = "."' + home(assets, {"box": "limiter"}))
+    assert site.verify()["limiter shop, setpoint"].startswith("ok")
+    assert site.emulator.commands("box")["limit_kw"] is None
 
 
 def test_a_commissioned_export_limit_is_never_raised_and_is_put_back(trial):
