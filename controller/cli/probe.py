@@ -16,10 +16,14 @@ if TYPE_CHECKING:
     from hw.fleet import Fleet
     from hw.profiles import Profile
     from hw.readings import DeviceState
+    from hw.settings import BusSettings, DeviceSettings
 
 NAME = "device"
-PATIENCE_S = 30.0
+PATIENCE_S = 120.0
 REFRESH_S = 0.5
+HINT = (
+    "`gridwarden scan` finds unit ids and serial settings. A slow device needs a longer --timeout"
+)
 
 
 @click.command()
@@ -27,11 +31,18 @@ REFRESH_S = 0.5
 @click.option("--profile", "name", required=True, help="Such as eastron-sdm630.")
 @click.option("--unit", default=1, show_default=True, help="The device's unit id.")
 @click.option("--serial", help="Such as '9600 8N1'. [default: the profile's factory settings]")
-@click.option("--timeout", default=0.3, show_default=True, help="Seconds to wait for each reply.")
+@click.option(
+    "--timeout",
+    default=1.0,
+    show_default=True,
+    help="Seconds to wait for each reply, unless the profile asks for more.",
+)
 @click.option("--invert", is_flag=True, help="The meter is wired backwards.")
 @click.option("--profiles", type=Path, help="A folder of your own profiles.")
 @click.option("--once", is_flag=True, help="Read once and exit, as when the output is piped.")
 @click.option("--json", "as_json", is_flag=True, help="Read once and print JSON.")
+@click.option("--record", type=Path, help="Read once, and save the raw registers in this file.")
+@click.option("--force", is_flag=True, help="Let --record replace a file.")
 def command(
     port: str,
     name: str,
@@ -42,12 +53,14 @@ def command(
     profiles: Path | None,
     once: bool,
     as_json: bool,
+    record: Path | None,
+    force: bool,
 ) -> None:
     """Show the values of a device on PORT, live until Ctrl-C. Writes nothing.
 
     PORT is a serial port, rtu://host:port or tcp://host:port.
     """
-    from hw.fleet import Fleet
+    from hw.fleet import Fleet, check_references
     from hw.profiles import load_profiles
     from hw.settings import DeviceSettings, bus_from_options
 
@@ -59,14 +72,38 @@ def command(
     bus = bus_from_options(port, serial or (*profile.serial, "9600")[0], timeout)
     data = {"name": NAME, "bus": bus.name, "unit": unit, "profile": name, "invert": invert}
     device = validate(DeviceSettings, data, "the command line")
+    check_references([bus], [device], known)
+    if record:
+        _record(bus, device, profile, record, force)
     with Fleet([bus], [device], known, read_only=True, poll_s=None) as fleet:
-        if sys.stdout.isatty() and not (once or as_json):
+        if sys.stdout.isatty() and not (once or as_json or record):
             _watch(fleet, profile)
             return
         state = _read(fleet)
     if not state.online:
         raise click.ClickException(_trouble(state))
     click.echo(json.dumps(_values(state, profile)) if as_json else _table(state, profile))
+
+
+def _record(
+    bus: "BusSettings", device: "DeviceSettings", profile: "Profile", path: Path, force: bool
+) -> None:
+    """Before the values are shown, since a device that the profile misreads is worth the most."""
+    from hw.links import LinkDown, PortBusy
+    from hw.recording import record, write_recording
+
+    if path.exists() and not force:
+        raise InputError(f"--record: {path} exists. Name another file, or add --force")
+    try:
+        recording = record(bus, device.unit, device.profile, profile)
+    except PortBusy as error:
+        raise InputError(f"{error}. Stop that one first: a bus has one master") from error
+    except LinkDown as error:
+        raise click.ClickException(f"{error}. Nothing was recorded") from error
+    if recording is None:
+        raise click.ClickException(f"no answer, so nothing was recorded\n{HINT}")
+    write_recording(recording, path, force)
+    click.echo(f"Recorded {len(recording.blocks)} requests in {path}", err=True)
 
 
 def _watch(fleet: "Fleet", profile: "Profile") -> None:
@@ -99,4 +136,4 @@ def _table(state: "DeviceState", profile: "Profile") -> str:
 
 
 def _trouble(state: "DeviceState") -> str:
-    return f"{state.error}\n`gridwarden scan` finds unit ids and serial settings"
+    return f"{state.error}\n{HINT}"

@@ -13,10 +13,12 @@ from typing import Any, Self
 
 from hw.emulator.device import EmulatedDevice
 from hw.emulator.memory_map import MemoryMap
+from hw.emulator.recording import RecordedSlave
 from hw.emulator.slaves import Faults, Slave, WriteFrame
 from hw.emulator.wire import LOOPBACK, TURNAROUND_S, Wire
 from hw.fleet import check_references, parts_of
 from hw.profiles import Profile
+from hw.recording import Recording
 from hw.registers import Span, Table
 from hw.settings import BusSettings, DeviceSettings
 from userinput import InputError
@@ -56,14 +58,14 @@ class Emulator:
         self._settings = buses
         self._paced, self._link_dir, self._keep_ports = paced, link_dir, keep_ports
         self._reply_s, self._seed = reply_s, seed
-        self._lock = threading.Lock()
+        self._monotonic, self._lock = monotonic, threading.Lock()
         self._log: deque[WriteFrame] = deque(maxlen=MAX_LOGGED_WRITES)
         self._parts = {d.name: parts_of(d, profiles[d.profile]) for d in devices}
         sharing: dict[tuple[str, int], list[tuple[DeviceSettings, Profile]]] = {}
         for part, profile in (each for parts in self._parts.values() for each in parts):
             sharing.setdefault((part.bus, part.unit), []).append((part, profile))
-        self._slaves: dict[str, Slave] = {}
-        self._units: dict[str, dict[int, list[Slave]]] = {bus.name: {} for bus in buses}
+        self._slaves: dict[str, Slave[EmulatedDevice]] = {}
+        self._units: dict[str, dict[int, list[Slave[Any]]]] = {bus.name: {} for bus in buses}
         for (bus, unit), members in sharing.items():
             memory = MemoryMap([profile for _, profile in members])
             for part, profile in members:
@@ -101,6 +103,17 @@ class Emulator:
             changes = {"port": port, "parity": "N", "stop_bits": 1, "gap_s": gap_s}
             reached.append(bus.model_copy(update=changes))
         return reached
+
+    def replay(self, recording: Recording, bus: str, unit: int | None = None) -> None:
+        """Serves its words at this unit, or the recorded one, in place of any device there.
+
+        Its `writes` are logged under its profile's name.
+        """
+        own = recording.unit if unit is None else unit
+        for other in {block.unit for block in recording.blocks}:
+            blocks = [block for block in recording.blocks if block.unit == other]
+            slave = RecordedSlave(recording.profile, blocks, self._monotonic, self._log.append)
+            self._wires[bus].attach(own if other is None else other, slave)
 
     def set_points(self, device: str, values: Mapping[str, float | None]) -> None:
         """The true values; None reads as "no value". Points that the device lacks are ignored.
@@ -205,7 +218,7 @@ class Emulator:
     def replug(self, bus: str) -> None:
         self._wires[bus].plug()
 
-    def _slaves_of(self, device: str) -> list[Slave]:
+    def _slaves_of(self, device: str) -> list[Slave[EmulatedDevice]]:
         names = [part.name for part, _ in self._parts.get(device, ())]
         return [self._slaves[name] for name in names or [device]]
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 from hw.layout import Layout
 from hw.points import FLAG, POINTS
@@ -31,7 +30,6 @@ def encode(layout: Layout, values: Mapping[str, float | None], registers: Regist
         if flag.value(registers) != wanted:
             _choose_code(flag.numbers[0], rivals, registers)
     own = {q.numbers[0] for quantities in layout.points.values() for q in quantities}
-    plain = {q.numbers[0] for _, q in sources if q.minus is None}
     # A difference comes last, when what it subtracts is in place.
     for point, quantity in sorted(sources, key=lambda source: source[1].minus is not None):
         value = values[point]
@@ -39,10 +37,6 @@ def encode(layout: Layout, values: Mapping[str, float | None], registers: Regist
             continue
         if value is not None and quantity.minus:
             if quantity.minus.numbers[0] not in own:
-                if quantity.numbers[0] in plain:  # another point has settled that register
-                    first = replace(quantity, minus=None).value(registers) or 0
-                    encode_value(quantity.minus, first - value, registers)
-                    continue
                 encode_value(quantity.minus, max(-value, 0), registers)
             value += quantity.minus.value(registers) or 0
         encode_value(quantity, value, registers)

@@ -3,13 +3,12 @@
 import logging
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
 from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ExceptionResponse, ModbusPDU
 
-from hw.emulator.device import EmulatedDevice
-from hw.registers import BIT_TABLES, Span, Table
+from hw.registers import BIT_TABLES, Cell, Span, Table
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
@@ -46,13 +45,24 @@ class WriteFrame(NamedTuple):
     values: tuple[int, ...]
 
 
-class Slave:
+class Addressable(Protocol):
+    def claim(self, cell: Cell) -> int: ...
+
+    def read(self, span: Span) -> list[int] | None: ...
+
+    def write(self, span: Span, words: Sequence[int]) -> bool: ...
+
+
+D = TypeVar("D", bound=Addressable)
+
+
+class Slave(Generic[D]):
     """What pymodbus's request handlers take for a datastore."""
 
     def __init__(
         self,
         name: str,
-        device: EmulatedDevice,
+        device: D,
         monotonic: Callable[[], float],
         log: Callable[[WriteFrame], None],
     ) -> None:

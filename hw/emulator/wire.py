@@ -12,6 +12,7 @@ import time
 import tty
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
@@ -34,7 +35,7 @@ class Wire:
     def __init__(
         self,
         bus: BusSettings,
-        slaves: Mapping[int, Sequence[Slave]],
+        slaves: Mapping[int, Sequence[Slave[Any]]],
         lock: threading.Lock,
         paced: bool,
         place: Path | int,
@@ -82,6 +83,9 @@ class Wire:
         if isinstance(self.place, Path):
             self.place.unlink(missing_ok=True)
         self._close()
+
+    def attach(self, unit: int, slave: Slave[Any]) -> None:
+        self._slaves = {**self._slaves, unit: [slave]}
 
     def _open_terminal(self, link: Path) -> None:
         # A real port's link is never replaced; one that an earlier emulator left behind is.

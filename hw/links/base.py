@@ -36,6 +36,7 @@ class Refused(Exception):
 
     def __init__(self, code: int) -> None:
         super().__init__(f"Modbus exception {code} ({_EXCEPTIONS.get(code, 'unknown')})")
+        self.code = code
         self.lasting = code in (1, 2, 3)
         """The request itself is at fault, so repeating it will not help."""
 

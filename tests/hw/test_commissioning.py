@@ -10,9 +10,10 @@ from click.testing import CliRunner
 
 from controller.cli.main import main
 from hw.emulator import Emulator
+from hw.links.rtu import SETTLE_S
 from hw.profiles import load_profiles
-from hw.scan import scan
-from hw.settings import BusSettings
+from hw.scan import QUICK_S, factory_settings, fitting_efforts, scan, usual_units
+from hw.settings import BusSettings, bus_from_options
 from userinput import InputError
 
 SITE = {"meter": "eastron-sdm630", "relays": "waveshare-relay", "car": "abb-terra-ac"}
@@ -50,6 +51,38 @@ def test_scan_points_out_garbled_replies_and_an_empty_bus(site):
     assert "garbled" in run("scan", site.port, "--units", "1", "--serial", "9600").stdout
     empty = run("scan", site.port, "--units", "9", "--serial", "9600", "--timeout", "0.01")
     assert (empty.exit_code, "swap wires" in empty.stderr) == (1, True)
+
+
+def test_a_device_that_takes_half_a_second_is_found_and_read(rig):
+    site = rig({"relays": "waveshare-relay"})
+    site.fleet.stop()
+    site.emulator.set_faults("relays", late_s=0.5)
+    assert run("probe", site.port, "--profile", "waveshare-relay").exit_code == 0
+    bus = site.emulator.buses[0].model_copy(update={"timeout_s": QUICK_S})
+    (found,) = scan([bus], [1], {}, efforts=fitting_efforts(site.profiles.values(), []))
+    assert (found.garbled, found.reply_s >= 0.5) == (False, True)
+
+
+def test_no_answer_names_the_timeout(site):
+    options = [site.port, "--timeout", "0.01", "--serial", "9600"]
+    assert "--timeout" in run("scan", *options, "--units", "9").stderr
+    assert "--timeout" in run("probe", *options, "--unit", "9", "--profile", "evse-din").stderr
+
+
+def test_a_scan_of_an_empty_line_tries_the_usual_units_in_about_two_minutes():
+    profiles = load_profiles().values()
+    settings = factory_settings(profiles)
+    buses = [bus_from_options("/dev/ttyUSB0", setting, QUICK_S) for setting in settings]
+    units, effort_for = usual_units(profiles, buses[0]), fitting_efforts(profiles, settings[:1])
+    assert {3, 50, 71, 100, 200, 240, 247, 248, 255} <= set(units)
+    assert 0 not in units
+    waits_s = [
+        timeout_s + SETTLE_S + 17 * bus.character_s
+        for bus in buses
+        for unit in units
+        for timeout_s in effort_for(bus, unit).timeouts_s
+    ]
+    assert sum(waits_s) < 150
 
 
 def test_probe_prints_decoded_values(site):
