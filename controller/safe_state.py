@@ -28,9 +28,9 @@ def put_in_safe_state(site: Site) -> list[str]:
         fleet.sync(READ_S)
         snapshot = sense(site, fleet.states(), datetime.now(UTC), time.monotonic())
         commands = safe_commands(site, on_grid=bool(snapshot.grid_present))
-        fleet.make_final()
         for name, values in commands.items():
             fleet.command(name, values)
+        fleet.make_final()
         return _not_holding(fleet, [name for name, values in commands.items() if values])
 
 

@@ -120,9 +120,9 @@ class Service:
     def let_go(self) -> None:
         """Puts the devices in their safe state. After a crash, `safe-state` does the same."""
         on_grid = self._last is not None and self._last.now.on_grid
-        self.fleet.make_final()
         for device, values in safe_commands(self._site, on_grid).items():
             self.fleet.command(device, values)
+        self.fleet.make_final()
         self.fleet.flush(LET_GO_S)
 
     def _turn(self) -> Report:

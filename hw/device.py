@@ -76,6 +76,8 @@ class Device:
 
     def make_final(self) -> None:
         self._writer.make_final()
+        self._writer.aim(self._monotonic())
+        self._publish()
 
     def read_back(self) -> None:
         self._writer.read_back()

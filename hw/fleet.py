@@ -125,7 +125,7 @@ class Fleet:
             bus.post(partial(parts[0].command, dict(values)))
 
     def make_final(self) -> None:
-        """For the last commands before a stop: none is rationed, and limits get no revert timer."""
+        """After the last commands before a stop: none is rationed, and limits lose their timer."""
         for parts, bus in self._devices.values():
             bus.post(parts[0].make_final)
 

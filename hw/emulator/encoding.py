@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from hw.layout import Layout
 from hw.points import FLAG, POINTS
@@ -19,17 +20,14 @@ def encode(layout: Layout, values: Mapping[str, float | None], registers: Regist
     sources = [(point, q) for point in values for q in layout.points[point]]
     flags = [(point, q, values[point]) for point, q in sources if possible[point] == FLAG]
     for point, quantity in sources:
-        if quantity.only_if and values[point] is not None and not quantity.only_if.value(registers):
-            encode_flag(quantity.only_if, True, registers)
-    for _, flag, _ in flags:
-        for other, neutral in ((flag.or_if, False), (flag.and_if, True)):
-            if other and other.value(registers) != neutral:
-                encode_flag(other, neutral, registers)
+        if values[point] is not None:
+            _clear_the_way(quantity, registers)
     for _, flag, wanted in flags:
         rivals = [rival for rival in flags if rival[1].numbers[0] == flag.numbers[0]]
         if flag.value(registers) != wanted:
             _choose_code(flag.numbers[0], rivals, registers)
     own = {q.numbers[0] for quantities in layout.points.values() for q in quantities}
+    plain = {q.numbers[0] for _, q in sources if q.minus is None}
     # A difference comes last, when what it subtracts is in place.
     for point, quantity in sorted(sources, key=lambda source: source[1].minus is not None):
         value = values[point]
@@ -37,9 +35,21 @@ def encode(layout: Layout, values: Mapping[str, float | None], registers: Regist
             continue
         if value is not None and quantity.minus:
             if quantity.minus.numbers[0] not in own:
+                if quantity.numbers[0] in plain:  # another point has settled that register
+                    first = replace(quantity, minus=None).value(registers) or 0
+                    encode_value(quantity.minus, first - value, registers)
+                    continue
                 encode_value(quantity.minus, max(-value, 0), registers)
             value += quantity.minus.value(registers) or 0
         encode_value(quantity, value, registers)
+
+
+def _clear_the_way(quantity: Quantity, registers: Registers) -> None:
+    """Sets the flags that would otherwise overrule what its own register says."""
+    neutral = ((quantity.only_if, True), (quantity.or_if, False), (quantity.and_if, True))
+    for other, on in neutral:
+        if other and other.value(registers) != on:
+            encode_flag(other, on, registers)
 
 
 def encode_value(quantity: Quantity, value: float | None, registers: Registers) -> None:
@@ -69,9 +79,7 @@ def encode_value(quantity: Quantity, value: float | None, registers: Registers) 
 
 
 def encode_flag(flag: Quantity, on: bool, registers: Registers) -> None:
-    for other, neutral in ((flag.only_if, True), (flag.or_if, False), (flag.and_if, True)):
-        if other:
-            encode_flag(other, neutral, registers)
+    _clear_the_way(flag, registers)
     _choose_code(flag.numbers[0], [("", flag, float(on))], registers)
 
 

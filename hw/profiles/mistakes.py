@@ -37,7 +37,7 @@ def _mistakes(profile: Profile) -> Iterator[Mistake]:
         slips = _write_slips(profile, place) if isinstance(place, Write) else _slips(profile, place)
         yield from (Mistake(at, text) for text in slips)
         for other in place.within():
-            yield from (Mistake(at, text) for text in _slips(profile, other))
+            yield from (Mistake(at, text) for text in _distant_slips(profile, other))
         strays = [*place.within(), *([] if at[0] == "points" else [place])]
         if any(getattr(stray, "unit", None) is not None for stray in strays):
             yield Mistake(at, "only a whole point can be at another unit; remove unit here")
@@ -60,8 +60,13 @@ def _slips(profile: Profile, register: Register) -> Iterator[str]:
         yield f"a {kind} has no bits to mask; give an integer type"
     if set(register.on) & set(register.off):
         yield "a code stands in both on and off; keep one"
+    yield from _distant_slips(profile, register)
+
+
+def _distant_slips(profile: Profile, register: Register) -> Iterator[str]:
     if register.high_at is None:
         return
+    kind = register.type or profile.type
     length = abs(register.high_at - register.at[0]) + 1
     bits = (register.table or profile.table) in BIT_TABLES
     if width(kind) != 2 or len(register.at) > 1 or register.model or length == 1 or bits:

@@ -3,10 +3,14 @@
 import pytest
 
 from controller.safe_state import put_in_safe_state
+from hw.emulator import Emulator
+from hw.emulator.device import EmulatedDevice
+from hw.fleet import Fleet
 from tests.field.sites import GENSET, HURRIED, SHORT_SIGHTED, SUNGROW_MODE, Field, world
 from tests.support.station import station
 
 DSE_KEY, CANCEL_START = 4104, 35733
+EXPORT_LIMIT, EXPORT_SWITCH = 13073, 13086
 
 
 @pytest.fixture
@@ -68,3 +72,36 @@ def test_a_dead_device_is_named_and_with_the_grid_unknown_chargers_stop(bench):
     assert clear_up(bench) == ["inverter"]
     assert bench.offers == [0, 0, 0]
     assert bench.flows.cars_kw == {"bay 1": 0}
+
+
+def sungrow_site(tmp_path):
+    return station(tmp_path, devices={"inverter": {"profile": "sungrow-sh-forced"}})
+
+
+@pytest.mark.parametrize("acknowledges", [False, True])
+def test_a_device_that_stays_forced_is_named(tmp_path, monkeypatch, acknowledges):
+    site, write = sungrow_site(tmp_path), EmulatedDevice.write
+
+    def deaf_to_its_mode(device, span, words):
+        return acknowledges if span.start == SUNGROW_MODE else write(device, span, words)
+
+    monkeypatch.setattr(EmulatedDevice, "write", deaf_to_its_mode)
+    with Emulator(site.buses, site.devices, site.profiles) as emulator:
+        emulator.set_registers("inverter", "holding", SUNGROW_MODE, [2, 0xAA, 5000])
+        site = site.model_copy(update={"buses": tuple(emulator.buses)})
+        assert put_in_safe_state(site) == ["inverter"]
+
+
+def test_a_dark_meter_fails_nothing_and_the_limit_returns_to_what_was_found(tmp_path):
+    site = sungrow_site(tmp_path)
+    with Emulator(site.buses, site.devices, site.profiles) as emulator:
+        site = site.model_copy(update={"buses": tuple(emulator.buses)})
+        emulator.set_registers("inverter", "holding", EXPORT_LIMIT, [4000])
+        emulator.set_registers("inverter", "holding", EXPORT_SWITCH, [0xAA])
+        with Fleet(site.buses, site.devices, site.profiles, state_dir=site.state_dir) as fleet:
+            fleet.command("inverter", {"export_limit_kw": 1})
+            assert fleet.flush(20)
+        assert emulator.registers("inverter", EXPORT_LIMIT) == [1000]
+        emulator.set_absent(["main meter"], reported=True)
+        assert put_in_safe_state(site) == []
+        assert emulator.commands("inverter")["export_limit_kw"] == 4

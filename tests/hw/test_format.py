@@ -114,7 +114,8 @@ def test_a_limit_of_zero_is_written_although_no_limit_reads_the_same(bare):
 
 @pytest.fixture
 def hybrid(tmp_path):
-    return load(tmp_path, DOCS.read_text().split("```toml\n")[-1].split("```")[0])["mine"]
+    text = DOCS.with_name("profiles.md").read_text()
+    return load(tmp_path, text.split("```toml\n")[-1].split("```")[0])["mine"]
 
 
 @pytest.mark.parametrize(("code", "variant", "kw"), [(5, None, 0.25), (6, "HV", 2.5)])

@@ -94,6 +94,7 @@ def test_a_limit_under_our_own_timer_is_an_earlier_runs(bare):
 
 def test_the_last_limit_before_a_stop_lasts_and_is_still_known_as_ours(bare, tmp_path):
     it = bare("sunspec-inverter", controls({}), state_dir=tmp_path)
+    it.command(pv_limit_pct=40)
     it.fleet.make_final()
     assert it.command(pv_limit_pct=40) == [(16, PCT, 40, 0, 0, 0, 1)]
     it.fleet.stop()

@@ -24,7 +24,7 @@ role = "meter"
 [points]
 power_kw = { at = 10, type = "int32", scale = 0.001 }
 """
-DOCS = Path(__file__).parents[2] / "docs" / "profiles.md"
+DOCS = Path(__file__).parents[2] / "docs" / "devices.md"
 
 
 def load(folder, text, name="mine", encoding="utf-8"):
@@ -57,7 +57,7 @@ def test_the_examples_in_the_docs_work(rig, tmp_path):
     site = rig({"car": "example-0", "meter": "example-1"}, profiles=profiles)
     site.command("car", current_a=10.5, failsafe_a=6)
     assert site.emulator.commands("car") == {"current_a": 10, "failsafe_a": 6}
-    assert all(f"`{name}`" in DOCS.with_name("devices.md").read_text() for name in load_profiles())
+    assert all(f"`{name}`" in DOCS.read_text() for name in load_profiles())
 
 
 @pytest.mark.parametrize(
