@@ -6,7 +6,7 @@ PYTEST := $(BIN)/python -m pytest
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: install demo test test-cases test-timing test-arm test-rig soak bench lint clean install-system install-files
+.PHONY: install demo test test-cases test-timing test-arm test-rig soak bench docs lint clean install-system install-files
 
 install: .venv/.demo
 
@@ -36,6 +36,9 @@ soak: .venv/.dev
 # CASES is a folder of outage problems; without it, they are generated.
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.outage $(CASES)
+
+docs: .venv/.dev
+	$(BIN)/python -m tests.docs.device_table
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

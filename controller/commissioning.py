@@ -62,6 +62,7 @@ def live_findings(site: Site) -> Iterator[Finding]:
                 if device.name in needed
                 else []
             )
+            more += _window(site, device.name, state)
             yield _together([doubts.get(device.name, finding), *more])
     if snapshot.grid_present is None and states[site.grid_sensor].online:
         yield Finding("FAIL", "grid", f"{site.grid_sensor} does not tell whether it is there")
@@ -111,6 +112,19 @@ def _device(name: str, state: DeviceState, bus: BusSettings) -> Finding:
     return Finding("ok", name, ", ".join(f"{p} {state.readings[p].value:.4g}" for p in shown))
 
 
+def _window(site: Site, name: str, state: DeviceState) -> Iterator[Finding]:
+    """The inverter stops at its own least and most charge, whatever plans count on."""
+    if (battery := site.battery) is None or battery.device != name:
+        return
+    ends = (("min", battery.min_kwh, 1, "Raise"), ("max", battery.max_kwh, -1, "Lower"))
+    for end, kwh, inwards, mend in ends:
+        if (pct := _value(state, f"{end}_soc_pct")) is not None:
+            own_kwh = round(pct / 100 * battery.capacity_kwh, 1)
+            if inwards * (own_kwh - kwh) > 0:
+                detail = f"it stops the battery at {pct:g} %. {mend} {end}_kwh to {own_kwh:g}"
+                yield Finding("WARN", name, detail)
+
+
 def _needed_commands(site: Site) -> dict[str, list[str]]:
     """By device: all that the service may write."""
     everything = Setpoints(
@@ -135,6 +149,7 @@ def _commands(
     for name in names:
         if lack := survey.lack(name):
             mend = "Enable Modbus control on it, or check its firmware and profile"
+            mend += f" ({profile.notes.setup})" if profile.notes.setup else ""
             mend += (
                 ', or set curtailment = "none" under [pv]' if name in COMMISSIONED_LIMITS else ""
             )

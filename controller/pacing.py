@@ -13,7 +13,10 @@ DETAIL_S = 4.0
 UNUSED_S = 20.0
 
 _GRID_POINTS = ("grid_kw", "power_kw", *(f"l{n}_{u}" for n in "123" for u in ("kw", "a", "v")))
-_UNUSED_POINTS = ("import_kwh", "export_kwh", "energy_kwh", "frequency_hz")
+_UNUSED_POINTS = (
+    *("import_kwh", "export_kwh", "energy_kwh", "frequency_hz"),
+    *("min_soc_pct", "max_soc_pct"),
+)
 
 
 def periods_s(site: Site, islanded: bool) -> dict[str, dict[str, float]]:

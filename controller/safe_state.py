@@ -19,15 +19,13 @@ def put_in_safe_state(site: Site) -> list[str]:
     with Fleet(
         site.buses, site.devices, site.profiles, poll_s=None, state_dir=site.state_dir
     ) as fleet:
-        # Only the grid's state matters, and each dead device that is asked costs a timeout.
-        for device in site.devices:
-            if device.name != site.grid.meter:
-                fleet.use_only(
-                    device.name, [grid_point(site)] if device.name == site.grid_sensor else []
-                )
+        # Little matters here, and each dead device that is asked costs a timeout.
+        needed = [(site.grid_sensor, grid_point(site)), (site.pv and site.pv.device, "rated_kw")]
+        for name in {device.name for device in site.devices} - {site.grid.meter}:
+            fleet.use_only(name, [point for device, point in needed if device == name])
         fleet.sync(READ_S)
         snapshot = sense(site, fleet.states(), datetime.now(UTC), time.monotonic())
-        commands = safe_commands(site, on_grid=bool(snapshot.grid_present))
+        commands = safe_commands(site, bool(snapshot.grid_present), snapshot.pv_rated_kw)
         for name, values in commands.items():
             fleet.command(name, values)
         fleet.make_final()

@@ -120,7 +120,8 @@ class Service:
     def let_go(self) -> None:
         """Puts the devices in their safe state. After a crash, `safe-state` does the same."""
         on_grid = self._last is not None and self._last.now.on_grid
-        for device, values in safe_commands(self._site, on_grid).items():
+        rated_kw = self._last.now.snapshot.pv_rated_kw if self._last else None
+        for device, values in safe_commands(self._site, on_grid, rated_kw).items():
             self.fleet.command(device, values)
         self.fleet.make_final()
         self.fleet.flush(LET_GO_S)

@@ -47,6 +47,8 @@ POINTS: Mapping[Role, Mapping[str, Range]] = {
         "pv_kw": (-10, 10_000),  # an inverter draws a little at night
         "battery_kw": _POWER,
         "soc_pct": _PERCENT,
+        "min_soc_pct": _PERCENT,  # the window that the inverter keeps the battery in
+        "max_soc_pct": _PERCENT,
         "load_kw": _POWER,
         "grid_kw": _POWER,
         **_phases("kw", _POWER),  # these and the currents are at the grid connection

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Protocol
 
 from controller.control.setpoints import Setpoints
@@ -52,13 +53,21 @@ def commands_for(
     return _writable(site, commands)
 
 
-def safe_commands(site: Site, on_grid: bool) -> Commands:
+def safe_commands(site: Site, on_grid: bool, pv_rated_kw: float | None = None) -> Commands:
     """For when the controller is not running: relays hold, and the rest look after themselves."""
+    export_kw = site.grid.export_limit_kw
     setpoints = Setpoints(
         chargers_amps={c.name: c.failsafe_amps if on_grid else 0 for c in site.chargers},
-        export_limit_kw=site.grid.export_limit_kw,
+        export_limit_kw=export_kw,
     )
-    commands = commands_for(site, setpoints, on_grid)
+    if site.pv and export_kw < site.pv.peak_kw and not site.limits_its_own_export:
+        # Nobody will follow the load, so the whole output must fit. An island's source stays free.
+        setpoints = replace(
+            setpoints,
+            pv_limit_kw=export_kw / site.pv.efficiency,
+            output_limit_kw=export_kw if on_grid else None,
+        )
+    commands = commands_for(site, setpoints, on_grid, pv_rated_kw)
     for generator in site.generators:
         commands[generator.device] = {"run": None}
     if site.battery and site.steers_by_grid:

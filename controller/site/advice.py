@@ -31,6 +31,7 @@ def advice(site: Site) -> Iterator[str]:
             "If there is any, add a critical group without a meter: it takes the rest."
         )
     yield from _control_advice(site)
+    yield from _watchdog_advice(site)
     for customer in site.customers:
         if customer.limiter is None and not customer.in_full:
             yield (
@@ -57,6 +58,21 @@ def _control_advice(site: Site) -> Iterator[str]:
             "output down, some seconds late and not if the controller dies. A contractual limit "
             "belongs on the inverter: have it commissioned there."
         )
+
+
+def _watchdog_advice(site: Site) -> Iterator[str]:
+    harms = {(c.device, "current_a"): "a car charges on, also in an outage" for c in site.chargers}
+    harms |= {(g.device, "run"): "it runs until it is out of fuel" for g in site.generators}
+    if site.battery and site.battery_command:
+        harms[site.battery.steered_by, site.battery_command] = "an outage may find the battery flat"
+    for device in site.devices:
+        for command in site.profiles[device.profile].stays_forced:
+            if harm := harms.get((device.name, command)):
+                yield (
+                    f"{device.name!r} has no watchdog to rely on, so it stays forced if the "
+                    f"controller loses its power or its link: {harm}. Feed the controller from "
+                    "the backed-up circuit."
+                )
 
 
 def _size_advice(site: Site) -> Iterator[str]:

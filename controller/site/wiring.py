@@ -37,6 +37,7 @@ def wiring_mistakes(document: Table, profiles: Mapping[str, Profile]) -> Iterato
     wiring = _Wiring(document, profiles)
     yield from wiring.repeats()
     yield from wiring.unknown_buses_and_profiles()
+    yield from wiring.broadcasts()
     yield from wiring.unfit_devices()
     yield from wiring.switching()
     yield from wiring.missing_inverter()
@@ -68,6 +69,12 @@ class _Wiring:
             for key, known in (("bus", buses), ("profile", list(self._profiles))):
                 if isinstance(name := device.get(key), str) and name not in known:
                     yield Mistake((*at, key), f"unknown {key} {name!r}; {suggest(name, known)}")
+
+    def broadcasts(self) -> Iterator[Mistake]:
+        for at, device in self._all("devices"):
+            if device.get("unit") == 0 and not self._on_tcp(device):
+                message = "must be 1 or more: only on a tcp:// bus is 0 not the broadcast"
+                yield Mistake((*at, "unit"), message)
 
     def unfit_devices(self) -> Iterator[Mistake]:
         for needs in (_READS, _WRITES):
@@ -128,10 +135,13 @@ class _Wiring:
 
         On a serial line that takes SunSpec; otherwise it is two devices at their factory id.
         """
-        bus, profile = str(device.get("bus")), self._profiles.get(str(device.get("profile")))
-        ports = (str(b.get("port")) for _, b in self._all("buses") if b.get("name") == bus)
-        on_tcp = next(ports, "").startswith("tcp://")
-        return bus, bool(profile and profile.role == "meter" and (profile.sunspec or on_tcp))
+        profile = self._profiles.get(str(device.get("profile")))
+        shares = profile and profile.role == "meter" and (profile.sunspec or self._on_tcp(device))
+        return str(device.get("bus")), bool(shares)
+
+    def _on_tcp(self, device: Table) -> bool:
+        buses = (bus for _, bus in self._all("buses") if bus.get("name") == device.get("bus"))
+        return any(str(bus.get("port")).startswith("tcp://") for bus in buses)
 
     def _unfit(
         self, at: Location, table: Table, key: str, job: str, points: set[str], write: bool = False

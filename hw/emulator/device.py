@@ -16,7 +16,7 @@ from hw.target import Target
 
 AT_REST = {"grid_present": 1.0, "automatic": 1.0, "frequency_hz": 50.0}
 AT_REST |= {"rated_kw": RATING_KW, "phases": 3.0}
-AT_REST |= {f"l{phase}_v": 230.0 for phase in (1, 2, 3)}
+AT_REST |= {f"l{phase}_v": 230.0 for phase in (1, 2, 3)} | {"max_soc_pct": 100.0}
 SHOWN_COMMANDS = {"limit_a": "current_a", "phases": "phases"}
 """The points that follow a command."""
 

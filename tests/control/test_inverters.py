@@ -154,3 +154,21 @@ def test_one_that_takes_only_limits_is_held_and_charged_by_them(tmp_path):
     at_reserve.run_for(10)
     below.run_for(10)
     assert (at_reserve.flows.battery_kw, below.flows.battery_kw) == (0, pytest.approx(-50))
+
+
+def test_the_safe_state_caps_a_hybrid_s_output_but_never_an_island_s_source():
+    site = station(grid={"max_export_kw": 20}, devices=HYBRID)
+    caps = [safe_commands(site, on, 100)["inverter"]["pv_limit_pct"] for on in (True, False)]
+    assert caps == [20, None]
+
+
+@pytest.mark.parametrize(("profile", "warns"), [("sungrow-sh", False), ("sungrow-sh-forced", True)])
+def test_check_names_a_device_that_stays_forced(profile, warns):
+    site = station(devices={"inverter": {"profile": profile}})
+    assert any("'inverter' has no watchdog" in warning for warning in advice(site)) is warns
+
+
+def test_unit_0_is_only_for_modbus_tcp():
+    station(buses=LAN, devices={"inverter": {"bus": "lan", "unit": 0}})
+    with pytest.raises(InputError, match="must be 1 or more"):
+        station(devices={"inverter": {"unit": 0}})

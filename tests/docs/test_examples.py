@@ -9,6 +9,7 @@ import pytest
 
 from controller.cli.main import main
 from forecast.solar import Place, clear_sky
+from tests.docs import device_table
 from tests.planning.test_files import STATION
 from tests.support.manual import PAGES, ROOT, calls, run_commands
 
@@ -73,3 +74,7 @@ def test_links_and_make_targets_exist(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_device_table_is_what_the_profiles_say():
+    assert device_table.PAGE.read_text("utf-8") == device_table.current_page(), "run make docs"

@@ -105,3 +105,25 @@ def test_a_dark_meter_fails_nothing_and_the_limit_returns_to_what_was_found(tmp_
         emulator.set_absent(["main meter"], reported=True)
         assert put_in_safe_state(site) == []
         assert emulator.commands("inverter")["export_limit_kw"] == 4
+
+
+@pytest.mark.parametrize("crash", [False, True], ids=["stop", "crash"])
+def test_a_site_whose_export_is_kept_by_its_output_is_left_with_a_lasting_cap(tmp_path, crash):
+    solar = {"solar": {"bus": "rs485", "unit": 21, "profile": "sunspec-inverter"}}
+    site = station(tmp_path, grid={"max_export_kw": 20}, pv={"device": "solar"}, devices=solar)
+    with Field(site, world=world(), energy_kwh=150) as bench:
+        words = bench.emulator.registers("solar", 40002, 2)
+        starts, at = {}, 40002
+        while words[0] != 0xFFFF:
+            starts[words[0]], at = at, at + 2 + words[1]
+            words = bench.emulator.registers("solar", at, 2)
+        bench.emulator.set_registers("solar", "holding", starts[123] + 23, [0])
+        bench.plant.pv_rated_kw = 80
+        bench.run_for(3)
+        if crash:
+            bench.crash()
+            assert clear_up(bench) == []
+        else:
+            bench.service.let_go()
+        percent, _, reverts_after_s, _, on = bench.emulator.registers("solar", starts[123] + 5, 5)
+    assert (percent, reverts_after_s, on) == (25, 0, 1)

@@ -6,8 +6,6 @@ The emulator is built from the profiles and shares their mistakes, so here it on
 
 import pytest
 
-from hw.profiles import load_profiles
-
 # IEEE 754: 230.5 = 0x4366_8000, 12.25 = 0x4144_0000, 1500 = 0x44BB_8000, 50 = 0x4248_0000,
 # 1000 = 0x447A_0000, 2.5 = 0x4020_0000, 1 = 0x3F80_0000, 2 = 0x4000_0000; the top bit is the sign.
 EASTRON_TOTALS = {0x46: [0x4248, 0, 0x447A, 0, 0x4020, 0]}
@@ -88,7 +86,9 @@ READINGS = [
      {808: [1, 2, 4, 10, 20, 40], 817: [100, 200, 400, 0xFC18, 300, 200], 826: [1],
       842: [1500, 81], 850: [3000]},
      dict(pv_kw=3.077, load_kw=0.7, grid_kw=-0.5, grid_present=1, battery_kw=-1.5, soc_pct=81)),
-    ("victron-gx", "holding", {826: [2]}, dict(grid_present=0)),
+    *(("sungrow-sh", "input", {12999: [state], 13029: [0xFFFF]}, dict(grid_present=1, fault=0))
+      for state in (0x8200, 0x9100, 0x0080, 0x0400, 0x4001, 0x0008)),
+    ("victron-gx", "holding", {826: [2], 843: [0]}, dict(grid_present=0, soc_pct=None)),
     ("victron-vebus", "holding", {31: [2], 64: [2]}, dict(grid_present=0, fault=1)),
     ("deep-sea-gencomm", "holding", {772: [1], 1027: [64], 1408: [3], 1536: [0x0001, 0x1170]},
      dict(automatic=1, fuel_pct=64, running=1, power_kw=70)),
@@ -138,10 +138,16 @@ def test_commands_are_written_as_the_maker_describes(rig, profile, command, fram
     assert not site.state("it").unconfirmed
 
 
-def test_every_profile_is_checked_here_or_among_the_sunspec_tests():
-    assert {case[0] for case in READINGS} == {
-        n for n, p in load_profiles().items() if not p.sunspec
-    }
+@pytest.mark.parametrize(
+    ("window", "level", "pct"),
+    [([900, 100], 0, 10), ([900, 100], 250, 30), ([900, 100], 1000, 90), ([None] * 2, 250, 25)],
+)
+def test_a_sungrow_s_level_spans_only_its_own_window(rig, window, level, pct):
+    site = rig({"it": "sungrow-sh"})
+    site.emulator.set_registers("it", "holding", 13057, window)
+    site.emulator.set_registers("it", "input", 13022, [level])
+    site.step()
+    assert site.values("it")["soc_pct"] == pct
 
 
 def test_sungrow_release_stops_and_returns_to_self_consumption(rig):

@@ -75,7 +75,7 @@ def test_a_healthy_station_is_read_as_often_as_control_needs(running):
     running.run(60)
     assert 0 < running.oldest_s["inverter", "grid_present"] < 1
     assert oldest_s(running, SUPPLY) < 1.8
-    assert oldest_s(running, LOADS) < 3
+    assert oldest_s(running, LOADS) < 4  # two periods, after which a reading is late
     assert 0 < running.oldest_s["shop meter", "import_kwh"] < 30
 
 

@@ -84,6 +84,23 @@ def test_meter(rig):
     ))  # fmt: skip
 
 
+@pytest.mark.parametrize("id_", [211, 212, 213, 214])
+def test_float_meter(rig, id_):
+    # 12.25 A, 230.5 V, 50 Hz, -1500 W, 1000 W on L2, 1000 Wh out and 1500 Wh in
+    words = {4: 0x4144, 12: 0x4366, 13: 0x8000, 26: 0x4248, 28: 0xC4BB, 29: 0x8000, 32: 0x447A}
+    words |= {16: 0x7FC0, 60: 0x447A, 68: 0x44BB, 69: 0x8000}
+    values = device(rig, "sunspec-meter", model(id_, 124, words)).values("it")
+    expected = dict(l1_a=12.25, l1_v=230.5, l3_v=None, frequency_hz=50, power_kw=-1.5, l2_kw=1)
+    expected |= dict(export_kwh=1, import_kwh=1.5)
+    assert {point: values.get(point) for point in expected} == expected
+
+
+@pytest.mark.parametrize(("set_maximum", "kw"), [(460, 4.6), (0xFFFF, 5)])
+def test_the_rating_is_the_set_maximum_or_else_the_nameplate(rig, set_maximum, kw):
+    ratings = model(120, 26, {3: 5000}), model(121, 30, {2: set_maximum, 22: 1})
+    assert device(rig, "sunspec-inverter", INVERTER, *ratings).values("it")["rated_kw"] == kw
+
+
 def test_hybrid_takes_the_battery_out_of_its_ac_power(rig):
     site = device(rig, "sunspec-hybrid", INVERTER, STORAGE, model(802, 62, {47: 0xFF9C, 63: 1}))
     assert site.values("it") == pytest.approx(

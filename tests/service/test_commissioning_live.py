@@ -133,3 +133,19 @@ def test_the_commissioned_export_limit_is_shown_behind_the_services_own(tmp_path
         assert put_in_safe_state(emulated.site) == []
         (finding,) = (f for f in live_findings(emulated.site) if f.subject == "inverter")
     assert "60 kW on the inverter (65 kW before gridwarden set it), 60 kW in" in finding.detail
+
+
+def test_a_band_outside_the_inverter_s_own_window_is_named():
+    with wired() as emulated:
+        emulated.emulator.set_registers("inverter", "holding", 13057, [900, 150])
+        found = troubles(emulated.site)["inverter"]
+    assert "at 15 %. Raise min_kwh to 30;" in found
+    assert "at 90 %. Lower max_kwh to 180" in found
+
+
+def test_an_abb_without_a_fail_safe_current_is_sent_for_newer_firmware():
+    with wired(devices={"charger 1": {"profile": "abb-terra-ac"}}) as emulated:
+        emulated.emulator.set_registers("charger 1", "holding", 0x4024, [None])
+        found = troubles(emulated.site)["charger 1"]
+    assert "needs its command failsafe_a" in found
+    assert "firmware 1.8" in found
