@@ -120,9 +120,10 @@ class CommandSurvey:
             if not (targets := self._targets([write])):
                 return f"it lacks SunSpec model {' or '.join(map(str, write.model))}, or part of it"
             number = targets[0].number
-            answer = self._inspector.answers.get(number.span)
+            shown = targets[0].read_back or number
+            answer = self._inspector.answers.get(shown.span)
             if isinstance(answer, Refused) and answer.lasting:
-                return f"it refuses {number.table} register {number.address}"
+                return f"it refuses {shown.table} register {shown.address}"
             if write.takes_value and targets[0].quantity.unit(self._image) is None:
                 return f"it gives no scale or rating for register {number.address}"
         return self._layout.obstacle(name, self._image)
