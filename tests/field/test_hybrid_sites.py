@@ -1,0 +1,59 @@
+"""The whole service with one hybrid as its battery, its PV and its grid meter."""
+
+import pytest
+
+from tests.field.sites import SHEDDABLE, SHORT_SIGHTED, Field, answering, world
+
+RS485 = {"port": "/dev/hybrid", "timeout_s": 2, "gap_s": 0}
+LAN = {"port": "tcp://127.0.0.1:502", "timeout_s": 2, "gap_s": 0}
+
+
+def site_with(state_dir, profile, bus, unit):
+    return answering(
+        state_dir,
+        grid={"meter": "inverter", "max_import_kw": 30, "max_export_kw": 10},
+        pv={"peak_kw": 20},
+        battery={"reserve_kwh": 150, "max_charge_kw": 10, "max_discharge_kw": 30},
+        outage=SHORT_SIGHTED,
+        planner={"horizon_hours": 1},
+        groups={name: {"meter": None} for name in SHEDDABLE},
+        chargers=None,
+        buses={"hybrid": bus},
+        devices={
+            "inverter": {"bus": "hybrid", "unit": unit, "profile": profile},
+            **dict.fromkeys(("main meter", "charger 1", "charger 2", "charger 3")),
+            **{f"{name} meter": None for name in SHEDDABLE},
+        },
+    )
+
+
+@pytest.mark.parametrize(
+    ("profile", "bus", "unit", "battery_kw"),
+    [
+        ("deye-3p", RS485, 1, -6),
+        ("deye-1p", RS485, 1, 24),  # it takes no commands, so it covers the load
+        ("goodwe-et", RS485, 247, -6),
+        ("huawei-sun2000", LAN, 1, -6),
+        ("solis-hybrid", RS485, 1, -6),
+        ("solax-gen4", RS485 | {"baud": 19200}, 1, -6),
+        ("foxess-h3", LAN, 247, -6),
+        ("sigenergy", LAN, 247, -6),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_it_charges_up_to_the_import_limit_and_carries_an_outage(
+    tmp_path, profile, bus, unit, battery_kw
+):
+    site = site_with(tmp_path, profile, bus, unit)
+    with Field(site, world=world(pv_kw=2, workshop=10)) as bench:
+        bench.run_for(12, tick_s=3)  # past the least interval of a rationed register
+        assert bench.flows.battery_kw == pytest.approx(battery_kw, abs=0.3)
+        assert bench.report.now.snapshot.grid_kw == pytest.approx(bench.flows.grid_kw, abs=0.05)
+        assert bench.report.alarms == {}
+
+        bench.cut_grid()
+        bench.run_for(3)
+        assert bench.report.now.islanded
+        assert bench.emulator.commands("inverter").get("battery_kw") is None
+        assert bench.flows.battery_kw > 0
+        assert (bench.plant.trips, bench.report.alarms) == (0, {})
