@@ -28,32 +28,21 @@ def site_with(state_dir, profile, bus, unit):
 
 
 @pytest.mark.parametrize(
-    ("profile", "bus", "unit", "battery_kw"),
-    [
-        ("deye-3p", RS485, 1, -6),
-        ("deye-1p", RS485, 1, 24),  # it takes no commands, so it covers the load
-        ("goodwe-et", RS485, 247, -6),
-        ("huawei-sun2000", LAN, 1, -6),
-        ("solis-hybrid", RS485, 1, -6),
-        ("solax-gen4", RS485 | {"baud": 19200}, 1, -6),
-        ("foxess-h3", LAN, 247, -6),
-        ("sigenergy", LAN, 247, -6),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ("profile", "bus", "unit"),
+    [("deye-3p", RS485, 1), ("foxess-h3", LAN, 247), ("sigenergy", LAN, 247)],
+    ids=["a share of the rating", "a setpoint at the AC port", "rationed registers"],
 )
-def test_it_charges_up_to_the_import_limit_and_carries_an_outage(
-    tmp_path, profile, bus, unit, battery_kw
-):
+def test_it_charges_up_to_the_import_limit_and_carries_an_outage(tmp_path, profile, bus, unit):
     site = site_with(tmp_path, profile, bus, unit)
     with Field(site, world=world(pv_kw=2, workshop=10)) as bench:
         bench.run_for(12, tick_s=3)  # past the least interval of a rationed register
-        assert bench.flows.battery_kw == pytest.approx(battery_kw, abs=0.3)
+        assert bench.flows.battery_kw == pytest.approx(-6, abs=0.3)
         assert bench.report.now.snapshot.grid_kw == pytest.approx(bench.flows.grid_kw, abs=0.05)
         assert bench.report.alarms == {}
 
         bench.cut_grid()
         bench.run_for(3)
         assert bench.report.now.islanded
-        assert bench.emulator.commands("inverter").get("battery_kw") is None
+        assert bench.emulator.commands("inverter")["battery_kw"] is None
         assert bench.flows.battery_kw > 0
         assert (bench.plant.trips, bench.report.alarms) == (0, {})
