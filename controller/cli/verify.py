@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 @click.option(
     "--wait",
     type=click.IntRange(10, 3600),
-    default=180,
+    default=400,
     show_default=True,
     help="The most seconds of silence in which a watchdog may act.",
 )

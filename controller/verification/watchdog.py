@@ -34,6 +34,13 @@ def time_watchdog(bench: Bench, silence: Silence) -> Result:
     timeout_s = bench.profile.lapse_s(silence.command)
     needed_s = (timeout_s or UNKNOWN_TIMEOUT_S) * SLACK + silence.settle_s + STEADY_SAMPLES
     wait_s = min(needed_s, bench.longest_silence_s)
+    if timeout_s is None and silence.command in bench.profile.watched:
+        wait_s = bench.longest_silence_s  # its timer is the owner's, and may be any
+    if timeout_s and wait_s < needed_s:
+        return (
+            "SKIP",
+            f"it takes {timeout_s:g} s by its profile. Allow it --wait {math.ceil(needed_s)}",
+        )
     for attempt in range(FALSE_ALARMS + 1):
         # When loads keep fooling the meter, the device is left alone for the whole time.
         at_meter = silence.at_meter if attempt < FALSE_ALARMS else None
@@ -59,12 +66,14 @@ def time_watchdog(bench: Bench, silence: Silence) -> Result:
     stays = f"it stays forced after {wait_s:.0f} s of silence"
     if silence.command not in bench.profile.watched:
         return "WARN", f"{stays}. It has no watchdog: if the controller dies, so it remains"
-    if wait_s < needed_s:
-        return "UNSURE", f"could not tell: {stays}. Allow it --wait {math.ceil(needed_s)}"
     if silence.command in bench.profile.stays_forced:
         return "WARN", f"{stays}, as some of its kind do. If the controller dies, so it remains"
-    promise = f"a watchdog of {timeout_s:g} s" if timeout_s else "a watchdog"
-    return "FAIL", f"{stays}, though its profile has {promise}. Check its firmware and settings"
+    if timeout_s is None:
+        return "UNSURE", f"could not tell: {stays}. Shorten its own timer, or raise --wait"
+    return (
+        "FAIL",
+        f"{stays}, though its profile says {timeout_s:g} s. Check its firmware and settings",
+    )
 
 
 def _own_kw(bench: Bench, silence: Silence) -> float:

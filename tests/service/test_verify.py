@@ -113,7 +113,7 @@ def test_a_pv_limit_passes_and_too_short_a_wait_is_no_verdict(trial):
     site = trial(home(PV, {"inverter": "sunspec-inverter"}, export_kw=60), pv_kw=40)
     found = site.verify(wait_s=10)
     assert found["PV limit, setpoint"].startswith("ok")
-    assert found["PV limit, watchdog"].startswith("UNSURE could not tell")
+    assert found["PV limit, watchdog"].startswith("SKIP it takes 120 s")
     assert "--wait 164" in found["PV limit, watchdog"]
     assert site.emulator.commands("inverter")["pv_limit_pct"] is None
 
