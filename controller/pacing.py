@@ -30,7 +30,7 @@ def periods_s(site: Site, islanded: bool) -> dict[str, dict[str, float]]:
         supply[site.battery.device] |= {"battery_kw": battery_s, "fault": SUPPLY_S}
     return {
         device.name: {
-            point: supply[device.name].get(point) or _usual_s(profile.role, point)
+            point: supply[device.name].get(point) or usual_s(profile.role, point)
             for point in profile.readable
         }
         for device in site.devices
@@ -44,7 +44,7 @@ def supply_returned(before: Snapshot, after: Snapshot) -> bool:
     return grid_is_back or (before.inverter_fault and not after.inverter_fault)
 
 
-def _usual_s(role: str, point: str) -> float:
+def usual_s(role: str, point: str) -> float:
     if point in _UNUSED_POINTS:
         return UNUSED_S
     return DETAIL_S if role == "meter" and point != "power_kw" else LOAD_S

@@ -60,7 +60,7 @@ class WriteSequence:
         if first.target.function == 6:
             return [first]
         members = [s for s in self.setpoints if s.leads_to is None or s.due(image, now)]
-        run = run_with(first, [s for s in members if s.target.function == 16])
+        run = run_with(first, members)
         # Neighbours go along, as a device may take them only together; but not to be worn out.
         worn = all(s.target.write.stored for s in run)
         kept = [
@@ -70,14 +70,15 @@ class WriteSequence:
 
 
 def run_with(member: Setpoint, setpoints: Sequence[Setpoint]) -> list[Setpoint]:
-    """The unbroken run of addresses round `member`."""
+    """The unbroken run of addresses round `member`, all for one function."""
     run: list[Setpoint] = []
+    follows = None
     for setpoint in setpoints:
-        span = setpoint.target.number.span
-        before = run[-1].target.number.span if run else None
-        if before is None or (before.table, before.end) != (span.table, span.start):
+        span, function = setpoint.target.number.span, setpoint.target.function
+        if follows != (function, span.table, span.start):
             if member in run:
                 break
             run = []
         run.append(setpoint)
+        follows = function, span.table, span.end
     return run

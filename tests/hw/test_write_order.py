@@ -128,3 +128,9 @@ def test_an_smas_switch_is_written_once(bare):
         *((pct, 0, 120, 0) for pct in (60, 40, 40)),
     ]
     assert it.state.stored_writes == 1
+
+
+def test_neighbours_are_not_joined_across_a_write_that_stands_between_them(bare):
+    writes = "{ at = 10, scale = 0.001 }, { at = 20, raw = 1, function = 6 }, { at = 11, raw = 7 }"
+    it = bare(profile_from(f"[commands.battery_kw]\nset = [{writes}]"), {})
+    assert it.command(battery_kw=2) == [(16, 10, 2000), (6, 20, 1), (16, 11, 7)]
