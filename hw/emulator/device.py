@@ -61,6 +61,9 @@ class EmulatedDevice:
             ):
                 self._show(other.when[-1:], on=False)
         self._show(variant.when if variant else (), on=True)
+        telling = self._family.spans(variant.when if variant else ())
+        if any(span in telling for q in self.layout.points.get("rated_kw", ()) for span in q.spans):
+            self._points["rated_kw"] = self.layout.points["rated_kw"][0].value(self.registers)
         self.set_points({})
         self.reboot({})
 

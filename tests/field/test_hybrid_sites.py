@@ -46,3 +46,36 @@ def test_it_charges_up_to_the_import_limit_and_carries_an_outage(tmp_path, profi
         assert bench.emulator.commands("inverter")["battery_kw"] is None
         assert bench.flows.battery_kw > 0
         assert (bench.plant.trips, bench.report.alarms) == (0, {})
+
+
+@pytest.mark.parametrize(
+    ("profile", "port", "unit"),
+    [
+        ("growatt-sph", RS485["port"], 1),
+        ("sma-tripower-se", LAN["port"], 3),
+        ("solaredge-storedge", LAN["port"], 1),
+        ("fronius-gen24", LAN["port"], 1),
+        ("kostal-plenticore", LAN["port"], 71),
+        ("sofar-hyd", RS485["port"], 1),
+    ],
+)
+def test_a_forced_charge_and_an_outage(tmp_path, profile, port, unit):
+    site = answering(
+        tmp_path,
+        battery={"reserve_kwh": 150, "max_charge_kw": 20, "max_discharge_kw": 30},
+        grid={"meter": "inverter", "max_import_kw": 40},
+        outage=SHORT_SIGHTED,
+        buses={"own": {"port": port, "timeout_s": 2}},
+        devices={"inverter": {"bus": "own", "unit": unit, "profile": profile}, "main meter": None},
+    )
+    with Field(site) as bench:
+        bench.run_for(6)
+        assert bench.flows.battery_kw == pytest.approx(24 - 40, abs=1)
+        assert bench.report.now.snapshot.grid_kw == pytest.approx(bench.flows.grid_kw, abs=0.05)
+        assert bench.report.alarms == {}
+
+        bench.world.demand_kw["workshop"] = 20
+        bench.cut_grid()
+        bench.run_for(4)
+        assert bench.relays == [True, True, False]
+        assert (bench.flows.battery_kw, bench.plant.trips, bench.report.alarms) == (16, 0, {})

@@ -16,7 +16,7 @@ from tests.hw.line import BYTE_S, REPLY_S
 PROFILES = {n: p for n, p in load_profiles().items() if p.role in ("inverter", "charger")}
 RELAY_S = 0.3
 """A cycle, a frame to the board and a contactor, once grid loss has been read."""
-SLOW_TO_TELL = {"growatt-sph", "growatt-xh"}
+SLOW = {"growatt-sph", "growatt-xh"}
 """They take about one request a second. Their notes ask for another grid sensor."""
 
 
@@ -24,18 +24,21 @@ class Timed(Bare):
     def __init__(self, monkeypatch, profile):
         self._dice, self.oldest_s = random.Random(1), {}
         self.now, self._role = 1000.0, profile.role
-        self.device = EmulatedDevice(profile.at_unit(None), False, self.monotonic, 0)
-        super().__init__(monkeypatch, profile.at_unit(None), {}, poll_s=1)
+        self.devices = {
+            unit or 1: EmulatedDevice(profile.at_unit(unit), False, self.monotonic, 0)
+            for unit in (None, *profile.other_units)
+        }
+        super().__init__(monkeypatch, profile, {}, poll_s=1)
 
     def read(self, unit, span, timeout_s):
         self._exchange(span.length)
-        if (words := self.device.read(span)) is None:
+        if (words := self.devices[unit].read(span)) is None:
             raise Refused(2)
         return words
 
     def write(self, unit, function, address, words, timeout_s):
         self._exchange(len(words))
-        self.device.write(Span("holding", address, len(words)), words)
+        self.devices[unit].write(Span("holding", address, len(words)), words)
 
     def _exchange(self, words):
         self.now += self._dice.uniform(*REPLY_S[self._role])
@@ -46,7 +49,7 @@ class Timed(Bare):
     def time_to_take(self, name, value):
         began = self.now
         self.fleet.command("it", {name: value})
-        while (self.device.commands()[name] or 0) != pytest.approx(value, abs=0.1):
+        while (self.devices[1].commands()[name] or 0) != pytest.approx(value, abs=0.1):
             assert self.now < began + 60
             self.run(0.1)
         return self.now - began
@@ -64,11 +67,10 @@ def test_grid_loss_is_read_in_time_and_neither_writes_nor_readings_starve(monkey
     it.oldest_s.clear()
     for command in {"battery_kw", "grid_kw", "current_a"} & profile.writable:
         for value in (10, 0):
-            assert it.time_to_take(command, value) < 15
+            assert it.time_to_take(command, value) < (30 if name in SLOW else 6)
             it.run(15)
     it.run(5)
     used = [point for point, period_s in periods_s.items() if period_s < MAX_AGE_S]
-    print(name, {k: round(v, 1) for k, v in it.oldest_s.items()})
     assert 0 < max(it.oldest_s.get(point, 0) for point in used) < MAX_AGE_S
     if "grid_present" in profile.points:
-        assert (it.oldest_s["grid_present"] + RELAY_S < 2) == (name not in SLOW_TO_TELL)
+        assert (it.oldest_s["grid_present"] + RELAY_S < 2) == (name not in SLOW)

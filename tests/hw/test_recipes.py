@@ -3,6 +3,7 @@
 
 import pytest
 
+from hw.profiles import load_profiles
 from tests.hw.bare import profile_from
 
 RECIPES = {
@@ -82,3 +83,15 @@ def test_a_charger_shows_its_phases_and_a_meter_has_transformers(rig):
         site.step()
         assert site.values("car") == {"phases": phases, "fault": 1}
     assert site.values("meter") == {"power_kw": 1.5, "import_kwh": 9e7}
+
+
+@pytest.mark.parametrize(
+    ("name", "title"),
+    [(name, v.title) for name, profile in load_profiles().items() for v in profile.variants],
+)
+def test_the_emulator_can_be_each_variant(rig, name, title):
+    site = rig({"it": name})
+    site.emulator.set_points("it", {"rated_kw": 10})
+    site.emulator.set_variant("it", title)
+    site.step()
+    assert site.state("it").variant == title

@@ -6,6 +6,10 @@ The emulator is built from the profiles and shares their mistakes, so here it on
 
 import pytest
 
+from hw.profiles import load_profiles
+from tests.hw import test_chargers, test_hybrid_readings, test_meters, test_more_hybrids
+from tests.hw.bare import sunspec
+
 # IEEE 754: 230.5 = 0x4366_8000, 12.25 = 0x4144_0000, 1500 = 0x44BB_8000, 50 = 0x4248_0000,
 # 1000 = 0x447A_0000, 2.5 = 0x4020_0000, 1 = 0x3F80_0000, 2 = 0x4000_0000; the top bit is the sign.
 EASTRON_TOTALS = {0x46: [0x4248, 0, 0x447A, 0, 0x4020, 0]}
@@ -44,6 +48,7 @@ READINGS = [
      {0x00: [0x4366, 0x8000], 0x06: [0x4144, 0], 0x0C: [0x44BB, 0x8000], **EASTRON_TOTALS},
      dict(l1_v=230.5, l1_a=12.25, l1_kw=1.5, power_kw=1.5, frequency_hz=50, import_kwh=1000,
           export_kwh=2.5)),
+    ("eastron-sdm120", "input", {0x00: [0, 0], 0x0C: [0xC47A, 0]}, dict(l1_v=0, power_kw=-1)),
     ("carlo-gavazzi-em340", "input",
      {**GAVAZZI_PHASES, 0x33: [499, 1, 1], 0x4E: [42, 0]}, GAVAZZI_VALUES),
     ("carlo-gavazzi-em340", "input",  # overflow
@@ -54,6 +59,8 @@ READINGS = [
      {0x3E: [10, 0], 0x5C: [None, None]}, dict(import_kwh=1, export_kwh=None)),
     ("waveshare-relay", "coil", {0: [1, 0, 0, 1, 0, 0, 0, 1]},
      dict(relay_1=1, relay_2=0, relay_4=1, relay_7=0, relay_8=1)),
+    ("waveshare-relay", "coil", {0: [0, 1]}, dict(relay_1=0, relay_2=1)),
+    ("waveshare-relay-d", "coil", {0: [0, 1]}, dict(relay_2=1, input_2=0)),
     ("waveshare-relay-d", "discrete", {0: [0, 1, 0, 0, 0, 0, 0, 1]},
      dict(input_1=0, input_2=1, input_7=0, input_8=1, relay_2=0)),
     ("abb-terra-ac", "holding",
@@ -81,6 +88,8 @@ READINGS = [
       13029: [0xFFFF]},
      dict(battery_kw=-0.8, grid_kw=None, grid_present=0, fault=0)),
     ("sungrow-sh", "input", {12999: [0x4000], 13029: [0xAA]}, dict(grid_present=0)),
+    ("sungrow-sh-forced", "input", {5213: [2000, 0], 13029: [0xAA]},
+     dict(battery_kw=2, grid_present=0)),
     ("sungrow-sh", "input", {12999: [0x0100], 13022: [1001]}, dict(fault=1, soc_pct=None)),
     ("victron-gx", "holding",
      {808: [1, 2, 4, 10, 20, 40], 817: [100, 200, 400, 0xFC18, 300, 200], 826: [1],
@@ -89,6 +98,7 @@ READINGS = [
     *(("sungrow-sh", "input", {12999: [state], 13029: [0xFFFF]}, dict(grid_present=1, fault=0))
       for state in (0x8200, 0x9100, 0x0080, 0x0400, 0x4001, 0x0008)),
     ("victron-gx", "holding", {826: [2], 843: [0]}, dict(grid_present=0, soc_pct=None)),
+    ("victron-vebus", "holding", {31: [3], 64: [0]}, dict(grid_present=1, fault=0)),
     ("victron-vebus", "holding", {31: [2], 64: [2]}, dict(grid_present=0, fault=1)),
     ("deep-sea-gencomm", "holding", {772: [1], 1027: [64], 1408: [3], 1536: [0x0001, 0x1170]},
      dict(automatic=1, fuel_pct=64, running=1, power_kw=70)),
@@ -121,6 +131,42 @@ WRITES = [
 ]  # fmt: skip
 
 
+SUNGROW_AT_REST = {13049: 0, 13050: 0xCC}
+STORAGE = sunspec((124, 24, {2: 500, 18: 1, 25: 0xFFFE}), (160, 88, {8: 4}))  # 5 kW, in 0.01 %
+STORAGE_FRAMES = [
+    [(16, 40014, 0xEC78, 5000), (16, 40017, 120), (16, 40019, 1), (16, 40007, 3)],
+    [(16, 40014, 6000, 0xE890)],
+    [(16, 40014, 0, 0)],
+    [(16, 40007, 0)],
+]
+# A battery is charged at 2.5 kW, discharged at 3 kW, held and released. A Victron is told what
+# that makes of the import, with 0.5 kW of load. A car is charged, then paused.
+BATTERY, IMPORT, CAR = (-2.5, 3, 0, None), (3, -2.5, 0.5, None), (10, 0)
+STORIES = [
+    ("sungrow-sh", SUNGROW_AT_REST, "battery_kw", BATTERY,
+     [[(6, 13051, 2500), (6, 13050, 0xAA), (6, 13079, 20), (6, 13049, 3)],
+      [(6, 13051, 3000), (6, 13050, 0xBB)], [(6, 13050, 0xCC)], [(6, 13049, 0)]]),
+    ("sungrow-sh-forced", SUNGROW_AT_REST, "battery_kw", BATTERY,
+     [[(6, 13051, 2500), (6, 13050, 0xAA), (6, 13049, 2)],
+      [(6, 13051, 3000), (6, 13050, 0xBB)], [(6, 13050, 0xCC)], [(6, 13049, 0)]]),
+    ("sunspec-hybrid", STORAGE, "battery_kw", BATTERY, STORAGE_FRAMES),
+    ("sunspec-hybrid-mppt", STORAGE, "battery_kw", BATTERY, STORAGE_FRAMES),
+    ("victron-gx", {}, "grid_kw", IMPORT,
+     [[(16, 2716, 0, 3000)], [(16, 2716, 0xFFFF, 0xF63C)], [(16, 2716, 0, 500)],
+      [(16, 2716, 0, 0)]]),
+    ("victron-vebus", {}, "grid_kw", IMPORT,
+     [[(16, 37, 3000)], [(16, 37, 0xF63C)], [(16, 37, 500)], []]),
+    ("heidelberg-energy-control", {258: 4}, "current_a", CAR, [[(6, 261, 100)], [(6, 261, 0)]]),
+    ("evse-din", {}, "current_a", CAR, [[(16, 1000, 10)], [(16, 1000, 0)]]),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("profile", "words", "name", "values", "frames"), STORIES)
+def test_charge_discharge_hold_and_release(bare, profile, words, name, values, frames):
+    device = bare(profile, words)
+    assert [device.command(after_s=0.1, **{name: value}) for value in values] == frames
+
+
 @pytest.mark.parametrize(("profile", "table", "words", "expected"), READINGS)
 def test_words_read_as_the_maker_describes(rig, profile, table, words, expected):
     site = rig({"it": profile})
@@ -150,11 +196,12 @@ def test_a_sungrow_s_level_spans_only_its_own_window(rig, window, level, pct):
     assert site.values("it")["soc_pct"] == pct
 
 
-def test_sungrow_release_stops_and_returns_to_self_consumption(rig):
-    site = rig({"it": "sungrow-sh"})
-    site.command("it", battery_kw=3, export_limit_kw=1)
-    site.command("it", battery_kw=None, export_limit_kw=None)
-    assert site.frames()[-3:] == [(6, 13050, 0xCC), (6, 13049, 0), (6, 13086, 0x55)]
+def test_every_profile_is_read_in_two_states_here_or_with_its_kind():
+    cases = (*READINGS, *test_hybrid_readings.READINGS, *test_more_hybrids.READINGS)
+    names = [case[0] for case in cases]
+    checked = {name for name in names if names.count(name) > 1}
+    checked |= {*test_chargers.CHARGERS, *test_meters.METERS}
+    assert checked == {name for name in load_profiles() if not name.startswith("sunspec-")}
 
 
 def test_evse_current_is_in_hundredths_when_another_controller_set_that_option(rig):

@@ -114,6 +114,14 @@ def test_hybrid_with_its_battery_among_the_dc_inputs(rig):
     assert (values["pv_kw"], values["battery_kw"]) == (3, -0.5)
 
 
+@pytest.mark.parametrize("profile", ["sunspec-hybrid", "sunspec-hybrid-mppt"])
+def test_hybrid_in_an_outage_at_night(rig, profile):
+    inverter = model(103, 50, {14: 2000, 38: 4, 41: 0x10})
+    battery = model(802, 62, {47: 2000}), model(160, 88, {8: 4, 81: 2000})
+    values = device(rig, profile, inverter, STORAGE, *battery).values("it")
+    assert (values["pv_kw"], values["battery_kw"], values["grid_present"]) == (0, 2, 0)
+
+
 def test_power_limit_is_one_frame_with_its_revert_time(rig):
     site = device(rig, "sunspec-inverter", INVERTER, CONTROLS)
     site.command("it", pv_limit_pct=42.5)
