@@ -28,6 +28,8 @@ def periods_s(site: Site, islanded: bool) -> dict[str, dict[str, float]]:
     if site.battery:
         battery_s = ISLAND_BATTERY_S if islanded else SUPPLY_S
         supply[site.battery.device] |= {"battery_kw": battery_s, "fault": SUPPLY_S}
+    for meter in (group.meter for group in site.groups if group.meter and islanded):
+        supply[meter] |= dict.fromkeys(("power_kw", "load_kw"), SUPPLY_S)  # whose overload it is
     return {
         device.name: {
             point: supply[device.name].get(point) or usual_s(profile.role, point)
