@@ -25,12 +25,13 @@ from controller.simulation.demo.profiles import invented
 from controller.simulation.demo.story import tell
 from controller.simulation.emulated import EmulatedSite
 from controller.simulation.plant import Plant
+from controller.simulation.realism import REALISTIC, Realism
 from controller.simulation.rig import Rig
 from controller.simulation.world import Outage, Visit, World
 from controller.site.reader import example_text, read_site
 
 ROOT = Path(__file__).parents[1]
-TRIALS = 8
+TRIALS = 12
 IDLE_S = 20
 HEAVY_KW = {"clinic": 8.0, "shop": 15.0, "offices": 12.0, "workshop": 30.0}
 METER = '[[devices]]\nname = "spare {0}"\nbus = "rs485"\nunit = {0}\nprofile = "eastron-sdm630"\n'
@@ -74,7 +75,8 @@ def trial(idle_s: float) -> dict[str, float]:
     with station(THREE_MORE_METERS) as path:
         now, stop = datetime.now(UTC), threading.Event()
         car = Visit("bay 1", now, now + timedelta(days=1), 60)
-        plant = Plant(read_site(path), World(0, dict(HEAVY_KW), [car]), now, 150)
+        slow_replies = Realism(reply_s=REALISTIC.reply_s)
+        plant = Plant(read_site(path), World(0, dict(HEAVY_KW), [car]), now, 150, slow_replies)
         with EmulatedSite(plant, paced=True, keep_ports=True) as emulated:
             physics = threading.Thread(target=emulated.run, args=(stop,))
             physics.start()
