@@ -9,7 +9,7 @@ from controller.control.sensing import grid_point, sense
 from controller.site.site import Site
 from hw.fleet import Fleet
 
-READ_S, WRITE_S = 5, 15
+READ_S, WRITE_S = 5, 20
 RECHECK_S = 0.3
 """Between looks. A device may acknowledge a write, show it, and then drop it."""
 
@@ -25,11 +25,16 @@ def put_in_safe_state(site: Site) -> list[str]:
             fleet.use_only(name, [point for device, point in needed if device == name])
         fleet.sync(READ_S)
         snapshot = sense(site, fleet.states(), datetime.now(UTC), time.monotonic())
-        commands = safe_commands(site, bool(snapshot.grid_present), snapshot.pv_rated_kw)
+        on_grid, rated_kw = bool(snapshot.grid_present), snapshot.pv_rated_kw
+        commands = safe_commands(site, on_grid, rated_kw)
         for name, values in commands.items():
             fleet.command(name, values)
         fleet.make_final()
-        return _not_holding(fleet, [name for name, values in commands.items() if values])
+        missed = _not_holding(fleet, [name for name, values in commands.items() if values])
+    if snapshot.grid_present is None:  # a hybrid was left uncapped, in case it carries an island
+        capped = safe_commands(site, on_grid, rated_kw, islanded=False)
+        missed += [name for name in capped if capped[name] != commands[name] and name not in missed]
+    return missed
 
 
 def _not_holding(fleet: Fleet, names: Collection[str]) -> list[str]:

@@ -121,7 +121,8 @@ class Service:
         """Puts the devices in their safe state. After a crash, `safe-state` does the same."""
         on_grid = self._last is not None and self._last.now.on_grid
         rated_kw = self._last.now.snapshot.pv_rated_kw if self._last else None
-        for device, values in safe_commands(self._site, on_grid, rated_kw).items():
+        islanded = self._last is None or self._last.now.islanded
+        for device, values in safe_commands(self._site, on_grid, rated_kw, islanded).items():
             self.fleet.command(device, values)
         self.fleet.make_final()
         self.fleet.flush(LET_GO_S)
@@ -161,6 +162,7 @@ class Service:
         """What the site's state means for the buses, which know only their devices."""
         if report.now.islanded != (last is not None and last.now.islanded):
             self._pace(report.now.islanded)
+            self.fleet.set_islanded(report.now.islanded)
         if last and supply_returned(last.now.snapshot, report.now.snapshot):
             self.fleet.expect_back()
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from hw.layout import Layout, Models, complaint
 from hw.profiles import Profile
+from hw.profiles.places import Register
 from hw.profiles.schema import Variant
 from hw.registers import Cell, Span
 from hw.sunspec import Discovery
@@ -55,7 +56,7 @@ class Contact:
         if self._profile.sunspec and not any(self.layout.points.values()):
             return "has none of this profile's SunSpec models"
         for check in self._checks:
-            if not self._layout.is_on(check, self._image):
+            if not _passes(self._layout, check, self._image):
                 why = complaint(check, self._layout.quantity(check), self._image)
                 return f"does not fit its profile: {why}"
         return None
@@ -68,4 +69,12 @@ class Contact:
 
 def fitting_variant(layout: Layout, image: dict[Cell, int]) -> Variant | None:
     variants = layout.profile.variants
-    return next((v for v in variants if all(layout.is_on(flag, image) for flag in v.when)), None)
+    return next((v for v in variants if all(_passes(layout, f, image) for f in v.when)), None)
+
+
+def _passes(layout: Layout, flag: Register, image: dict[Cell, int]) -> bool:
+    """A register that the device lacks has the flag's `absent` count, if it names one."""
+    if flag.absent is not None and (quantity := layout.quantity(flag)):
+        number = quantity.numbers[0]
+        image = dict(zip(number.cells, number.nearest(flag.absent), strict=True)) | image
+    return layout.is_on(flag, image)

@@ -79,6 +79,9 @@ class Device:
         self._writer.aim(self._monotonic())
         self._publish()
 
+    def set_islanded(self, islanded: bool) -> None:
+        self._writer.set_islanded(islanded)
+
     def read_back(self) -> None:
         self._writer.read_back()
         self._publish()

@@ -129,6 +129,11 @@ class Fleet:
         for parts, bus in self._devices.values():
             bus.post(parts[0].make_final)
 
+    def set_islanded(self, islanded: bool) -> None:
+        """In an outage a limit is lifted at once, whatever that does to a stored register."""
+        for parts, bus in self._devices.values():
+            bus.post(partial(parts[0].set_islanded, islanded))
+
     def prioritise(self, device: str, point: str) -> None:
         """Reads this point several times a second, ahead of all but relay writes."""
         parts, bus = self._devices[device]

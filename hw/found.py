@@ -4,6 +4,7 @@ Until we write to a setting, what the device shows is what was found. From then 
 stands in, and is renewed whenever the device shows something that we did not write.
 """
 
+import logging
 import math
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator
@@ -14,6 +15,8 @@ from hw.layout import Layout
 from hw.points import COMMISSIONED_LIMITS
 from hw.registers import Cell, Image, Quantity, Span, Words
 from hw.target import Target
+
+log = logging.getLogger(__name__)
 
 STEADY_S = 60.0
 """What we left is saved only once it has stood this long, to spare the disk."""
@@ -31,6 +34,8 @@ class _Setting:
     written_at: float = -math.inf
     written: deque[tuple[int, Words]] = field(default_factory=lambda: deque(maxlen=16))
     """Lately, since a device may show a write only some time after it."""
+    before_change: tuple[Record | None, float] = None, -math.inf
+    """The record as it was until somebody else last changed the setting, and when."""
 
     def shown(self, image: Image) -> Snapshot:
         return {t.number.address: words for t in self.targets if (words := t.held(image))}
@@ -106,17 +111,28 @@ class Found:
                 if self._left_behind(name, setting, image):
                     setting.record = Record(found={}, left=shown)
                 continue
-            left = shown if record.left is None else record.left
-            changed = [
-                (at, shown[at])
-                for target in setting.targets
-                if (at := target.number.address) in shown.keys() & left.keys()
-                if not target.alike(left[at], shown[at])
-            ]
-            foreign = any(change not in setting.written for change in changed)
-            lapsed = name in self._layout.profile.watched and not self._in_force(name, shown, image)
-            found = shown if foreign and not lapsed else record.found
+            found = record.found
+            if self._is_anothers(name, setting, shown, image):
+                earlier, changed_at = setting.before_change
+                # A device that is booting may show anything for a moment.
+                blip = earlier and earlier.left == shown and now - changed_at < STEADY_S
+                found = earlier.found if earlier and blip else shown
+                setting.before_change, setting.written_at = (None if blip else record, now), now
+                log.warning("%s: %s was changed on the device", self._device, name)
             setting.record = Record(found=found, left=shown)
+
+    def _is_anothers(self, name: str, setting: _Setting, shown: Snapshot, image: Image) -> bool:
+        """A value that we did not write. A switch tells nothing: timers and boots flip it."""
+        is_limit = name in COMMISSIONED_LIMITS
+        if is_limit and not self._in_force(name, shown, image):
+            return False
+        left = setting.record.left or {} if setting.record else {}
+        return any(
+            not target.alike(left[at], shown[at]) and (at, shown[at]) not in setting.written
+            for target in setting.targets
+            if (at := target.number.address) in shown.keys() & left.keys()
+            if target.write.takes_value or not is_limit
+        )
 
     def close_records(self, image: Image, now: float, held: Collection[str]) -> None:
         """Of the settings that are back as they were. `held` are the commands that have a value."""

@@ -26,6 +26,8 @@ class DeviceState:
     """The commands that have not been seen to hold, be it only for now."""
     rationed: frozenset[str] = frozenset()
     """The commands whose latest value is held back, to spare a stored register."""
+    spent: frozenset[str] = frozenset()
+    """The commands whose budget of such writes is used up."""
     unable: Mapping[str, str] = field(default_factory=dict)
     """The profile's commands that this very device cannot take, and why."""
     found_limits: Mapping[str, float] = field(default_factory=dict)

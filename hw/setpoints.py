@@ -41,6 +41,7 @@ class Setpoints:
         self.found = found or Found(layout, FoundFile(), "")
         self.final = False
         """These are the last commands: there is no later chance, and no keep-alive."""
+        self.islanded = False
         self._layout, self._raise_limits = layout, raise_limits
         self._rations = {} if rations is None else rations
         self._sequences: dict[str, WriteSequence] = {}
@@ -148,6 +149,10 @@ class Setpoints:
     def rationed(self) -> frozenset[str]:
         return frozenset(n for n, r in self._rations.items() if not self.final and r.holds_back())
 
+    @property
+    def spent(self) -> frozenset[str]:
+        return frozenset(name for name, ration in self._rations.items() if ration.spent)
+
     def _plan(
         self, name: str, value: float | None, image: Image, now: float
     ) -> tuple[float | None, list[_Wanted] | None]:
@@ -167,11 +172,12 @@ class Setpoints:
                 return earlier.value, kept
         if not self.final and any(write.stored for write in command.writes):
             ration = self._rations.setdefault(name, Ration(name, command))
-            value = allowed(name, command, ration.grant(value, now))
+            ceiling = command.most if found is None else found
+            value = allowed(name, command, ration.grant(value, now, ceiling, self.islanded))
         if value is None:
             return None, self._release(name, found, image)
         wanted = self._wanted(command.writes_for(value), value, image)
-        if wanted and self.final:
+        if wanted and (self.final or found is not None):  # a lapse would lift the found limit too
             wanted = [w._replace(words=self.found.lasting(w.target) or w.words) for w in wanted]
         if wanted and value == 0 and name in LOAD_LIMITS:  # each way of stopping is worth a try
             wanted = [w._replace(waits=w.target.write not in command.zero) for w in wanted]

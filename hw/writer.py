@@ -35,7 +35,7 @@ class Writer:
         self.values: dict[str, float | None] = {}
         self._settings, self._profile, self._file = settings, profile, file
         self._rations: dict[str, Ration] = {}
-        self._final = False
+        self._final = self._islanded = False
         self._writes = self._stored_writes = 0
 
     def lay_out(self, layout: Layout, image: Image) -> None:
@@ -43,7 +43,7 @@ class Writer:
         self._layout, self._image = layout, image
         found = Found(layout, self._file, self._settings.name)
         self._setpoints = Setpoints(layout, found, self._rations, self._settings.raise_limits)
-        self._setpoints.final = self._final
+        self._setpoints.final, self._setpoints.islanded = self._final, self._islanded
         self._telling = {name: self._setpoints.tells_of(name) for name in self._profile.commands}
 
     def aim(self, now: float) -> None:
@@ -51,6 +51,9 @@ class Writer:
 
     def make_final(self) -> None:
         self._final = self._setpoints.final = True
+
+    def set_islanded(self, islanded: bool) -> None:
+        self._islanded = self._setpoints.islanded = islanded
 
     def read_back(self) -> None:
         for setpoint in self._setpoints:
@@ -131,6 +134,7 @@ class Writer:
             unconfirmed=self._setpoints.unconfirmed if ready else state.unconfirmed,
             pending=self._setpoints.pending(self._image) if ready else frozenset(self.values),
             rationed=self._setpoints.rationed,
+            spent=self._setpoints.spent,
             unable={name: why for name, why in obstacles.items() if why},
             found_limits={name: limit for name, limit in limits.items() if limit is not None},
         )

@@ -53,7 +53,9 @@ def commands_for(
     return _writable(site, commands)
 
 
-def safe_commands(site: Site, on_grid: bool, pv_rated_kw: float | None = None) -> Commands:
+def safe_commands(
+    site: Site, on_grid: bool, pv_rated_kw: float | None = None, islanded: bool | None = None
+) -> Commands:
     """For when the controller is not running: relays hold, and the rest look after themselves."""
     export_kw = site.grid.export_limit_kw
     setpoints = Setpoints(
@@ -65,7 +67,7 @@ def safe_commands(site: Site, on_grid: bool, pv_rated_kw: float | None = None) -
         setpoints = replace(
             setpoints,
             pv_limit_kw=export_kw / site.pv.efficiency,
-            output_limit_kw=export_kw if on_grid else None,
+            output_limit_kw=export_kw if on_grid or islanded is False else None,
         )
     commands = commands_for(site, setpoints, on_grid, pv_rated_kw)
     for generator in site.generators:

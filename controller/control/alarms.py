@@ -39,7 +39,8 @@ def site_alarms(
     if now.export_over_s >= LASTING_OVERLOAD_S:
         yield "export", f"The export stays over its limit of {site.grid.export_limit_kw:g} kW."
     if now.islanded and site.battery and snapshot.energy_kwh is not None:
-        critical_kw = sum(now.groups[g.name].demand_kw for g in site.groups if g.critical)
+        critical = (now.groups[g.name] for g in site.groups if g.critical)
+        critical_kw = sum(g.demand_kw if g.usual_kw is None else g.usual_kw for g in critical)
         level_kwh = site.battery.min_kwh + drawn_kwh(site, critical_kw * WARN_AHEAD_HOURS)
         level_kwh += margin_kwh(site) * (2 if "battery-low" in standing else 1)
         if snapshot.energy_kwh <= level_kwh:
@@ -95,6 +96,8 @@ def _device_alarms(
                 f"setpoint/{name}",
                 f"{name} does not follow {', '.join(sorted(device.unconfirmed))}.",
             )
+        if spent := ", ".join(sorted(device.spent)):
+            yield f"wear/{name}", f"{name} has used up its writes for {spent}, so it follows late."
 
 
 def _asset_alarms(now: Situation) -> Iterator[Alarm]:

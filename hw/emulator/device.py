@@ -221,10 +221,11 @@ class EmulatedDevice:
 
     def _in_force(self, writes: Sequence[Write]) -> bool:
         last = {(target.cell, target.write.mask): target for target in self._all(writes)}
+        timers = {timer.numbers[0].cells[0] for timer in self._watchdogs.values() if timer}
         return all(
             target.number.words_in(self.registers) == self._words(target, None)
             for target in last.values()
-            if not target.write.takes_value
+            if not target.write.takes_value and target.cell not in timers
         )
 
     def _all(self, writes: Sequence[Write]) -> list[Target]:

@@ -31,8 +31,8 @@ def encode(layout: Layout, values: Mapping[str, float | None], registers: Regist
     # A difference comes last, when what it subtracts is in place.
     for point, quantity in sorted(sources, key=lambda source: source[1].minus is not None):
         value = values[point]
-        if possible[point] == FLAG:
-            continue
+        if possible[point] == FLAG or {*quantity.numbers} < {*layout.points[point][0].numbers}:
+            continue  # part of a longer sum has its share already
         if value is not None and quantity.minus:
             if quantity.minus.numbers[0] not in own:
                 if quantity.numbers[0] in plain:  # another point has settled that register

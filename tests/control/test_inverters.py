@@ -172,3 +172,15 @@ def test_unit_0_is_only_for_modbus_tcp():
     station(buses=LAN, devices={"inverter": {"bus": "lan", "unit": 0}})
     with pytest.raises(InputError, match="must be 1 or more"):
         station(devices={"inverter": {"unit": 0}})
+
+
+def test_a_spent_budget_of_writes_is_an_alarm():
+    desk = Desk(station(), rules_only=True)
+    states = desk.devices.states
+
+    def spent():
+        return states() | {"inverter": replace(states()["inverter"], spent={"battery_kw"})}
+
+    desk.devices.states = spent
+    desk.run_for(10)
+    assert "battery_kw" in desk.report.alarms["wear/inverter"]

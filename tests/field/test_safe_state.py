@@ -127,3 +127,17 @@ def test_a_site_whose_export_is_kept_by_its_output_is_left_with_a_lasting_cap(tm
             bench.service.let_go()
         percent, _, reverts_after_s, _, on = bench.emulator.registers("solar", starts[123] + 5, 5)
     assert (percent, reverts_after_s, on) == (25, 0, 1)
+
+
+def test_with_the_grid_unknown_a_hybrid_is_left_uncapped_and_named(tmp_path):
+    hybrid = {"inverter": {"profile": "sunspec-hybrid"}}
+    site = station(tmp_path, grid={"max_export_kw": 0, "sensor": "main meter"}, devices=hybrid)
+    with Field(site, world=world(), energy_kwh=150) as bench:
+        bench.run_for(2)
+        bench.crash()
+        assert clear_up(bench) == []
+        assert bench.emulator.commands("inverter")["pv_limit_pct"] == 0
+        bench.lies = {"inverter": {"grid_present": None}}
+        bench.advance(1)
+        bench.emulator.set_faults("main meter", exception=4)
+        assert clear_up(bench) == ["inverter"]

@@ -185,6 +185,7 @@ def test_the_emulator_serves_variants_other_units_and_texts(rig, hybrid):
     assert (site.emulator.registers("hybrid", 590), site.state("hybrid").variant) == ([250], "HV")
     assert site.emulator.commands("hybrid") == {"battery_kw": -5, "export_limit_kw": 4}
     assert (site.values("two")["grid_kw"], site.state("car").texts) == (3, {"rfid": "04A1B2"})
+    site.fleet.make_final()
     site.command("hybrid", battery_kw=None, export_limit_kw=None)
     assert set(site.emulator.commands("hybrid").values()) == {None}
 

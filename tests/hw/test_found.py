@@ -63,6 +63,29 @@ def test_an_installers_later_change_counts(bare, tmp_path, while_stopped, watts)
     assert it.words[LIMIT] == watts
 
 
+@pytest.mark.parametrize(
+    ("profile", "words", "odd"),
+    [
+        ("sungrow-sh", COMMISSIONED, {LIMIT: 0, SWITCH: 0}),
+        ("sungrow-sh", COMMISSIONED, {SWITCH: OFF}),
+        ("deye-3p", {0: 5, 143: 4000}, {143: 0}),
+        ("sofar-hyd", {0x1023: 1, 0x1024: 40}, {0x1023: 2}),
+    ],
+)
+def test_what_a_booting_device_shows_is_not_taken_for_an_installer_s(bare, profile, words, odd):
+    it = bare(profile, words)
+    it.command(export_limit_kw=2)
+    it.step(100)
+    ours = dict(it.words)
+    it.words |= odd
+    it.step()
+    it.words = ours
+    it.step(10)
+    it.command(after_s=100, export_limit_kw=10)
+    assert it.state.found_limits == {"export_limit_kw": 4}
+    assert {at: it.words[at] for at in words} == words
+
+
 def test_a_write_that_shows_late_or_rounded_is_not_taken_for_an_installers(bare):
     it = bare("sungrow-sh", COMMISSIONED)
     it.ignored.add(LIMIT)
@@ -78,8 +101,8 @@ def test_a_write_that_shows_late_or_rounded_is_not_taken_for_an_installers(bare)
 def test_a_sunspec_limit_that_we_never_set_stays_on_and_comes_back_without_a_timer(bare):
     it = bare("sunspec-inverter", controls({5: 70, 9: 1}))
     assert it.command(pv_limit_pct=None) == it.command(pv_limit_pct=80) == []
-    it.command(pv_limit_pct=30)
-    it.words[ENABLE] = 0  # the timer ran out
+    assert it.command(pv_limit_pct=30) == [(16, PCT, 30, 0, 0, 0, 1)]  # a lapse would lift both
+    it.words[ENABLE] = 0  # it has restarted
     it.step()
     assert it.command(pv_limit_pct=None) == [(16, PCT, 70, 0, 0, 0, 1)]
     assert it.command(after_s=100) == it.command(after_s=100) == []

@@ -72,7 +72,7 @@ READINGS = [
      SUNNY | dict(pv_kw=9, rated_kw=29.9)),
     ("goodwe-et", "large, outage",
      GOODWE | {35001: [15000], 35136: [2], 35182: [0, 2000], 37007: [40]}, OUTAGE),
-    ("goodwe-et", "fault, meter lost", GOODWE_SUNNY | {35187: [3], 36004: [0]},
+    ("goodwe-et", "fault, meter lost", GOODWE | {35187: [3], 36004: [0], 36019: [0, 500]},
      dict(fault=1, grid_kw=None, l1_kw=None)),
 
     ("huawei-sun2000", "sunny",
@@ -156,8 +156,6 @@ def test_raw_words_are_read_as(bare, profile, runs, expected):
     [
         ("deye-3p", {0: [3]}, "deye-1p"),
         ("deye-1p", {0: [0x500]}, "deye-3p"),
-        ("goodwe-et", {35001: [None]}, "no rating"),
-        ("huawei-sun2000", {30000: [0x536D]}, "SUN2000"),  # an EMMA
         ("solax-gen4", SOLAX | {0: [0x4833, 0x4445]}, "Gen4"),  # H3DE, a Gen3
     ],
 )

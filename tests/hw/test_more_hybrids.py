@@ -243,7 +243,7 @@ def test_charge_discharge_hold_and_release(device, profile, words, frames):
 @pytest.mark.parametrize(("profile", "words", "name", "on", "off"), LIMITS, ids=names(LIMITS))
 def test_a_limit_and_its_release(device, profile, words, name, on, off):
     it = device(profile, words)
-    assert [it.command(**{name: value}) for value in (4, None)] == [on, off]
+    assert [it.command(after_s=30, **{name: value}) for value in (4, None)] == [on, off]
 
 
 @pytest.mark.parametrize(("profile", "words", "name", "why"), MISFITS, ids=names(MISFITS))

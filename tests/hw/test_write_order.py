@@ -1,10 +1,13 @@
 """Later writes wait for earlier ones, and stored registers are spared."""
 
+import itertools
+
 import pytest
 
 from tests.hw.bare import profile_from, sunspec
 
 SUNGROW = {13049: 0, 13050: 0xCC, 13086: 0x55}
+SMA = sunspec((1, 66, {2: 0x534D, 3: 0x4100}), (103, 50, {}), (123, 24, {}))
 MODE, DIRECTION, POWER, HEARTBEAT = 13049, 13050, 13051, 13079
 
 
@@ -83,19 +86,56 @@ def test_a_rise_waits_for_the_dead_band_and_the_interval(bare):
     assert (it.state.writes, it.state.stored_writes) == (2, 2)
 
 
-def test_a_spent_budget_holds_back_nothing_that_protects(bare):
+def test_a_move_towards_zero_never_waits(bare):
     it = bare(profile_from(STORED), {})
-    for step in range(1, 289):
-        it.command(after_s=300, battery_kw=step)
-    assert 35 <= len(it.frames) <= 40
+    it.command(battery_kw=9)
     assert it.command(battery_kw=5) == [(16, 1, 50)]
     assert it.command(battery_kw=4.95) == [(16, 1, 48)]
     assert it.command(battery_kw=4.9) == []
     assert it.command(battery_kw=-5) == [(16, 1, 0)]
     assert it.command(battery_kw=None) == [(16, 1, 999)]
-    assert it.command(battery_kw=0) == [(16, 1, 0)]
     it.fleet.make_final()
     assert it.command(battery_kw=7) == [(16, 1, 70)]
+
+
+def test_with_its_budget_spent_a_battery_is_left_to_meet_peaks_by_itself(bare):
+    it = bare(profile_from(STORED), {})
+    for step in range(12):
+        it.command(after_s=31, battery_kw=step % 2)
+    it.command(after_s=31, battery_kw=8)
+    assert (it.words[1], it.state.spent) == (999, {"battery_kw"})
+    it.step(3 * 3600)
+    assert (it.words[1], it.state.spent) == (80, set())
+
+
+@pytest.mark.parametrize(
+    ("profile", "words", "name", "values"),
+    [
+        ("goodwe-et", {47511: 1}, "battery_kw", (0, None)),
+        ("goodwe-et", {47511: 1}, "battery_kw", (3, 1, 0, -2, None)),
+        ("goodwe-et", {}, "export_limit_kw", (3, None)),
+        ("sunspec-inverter", SMA, "pv_limit_pct", (95, None)),
+    ],
+)
+def test_no_pattern_of_commands_outruns_the_day_s_budget(bare, profile, words, name, values):
+    it = bare(profile, words)
+    for value in itertools.islice(itertools.cycle(values), 86_400 // 120):
+        it.command(after_s=120, **{name: value})
+    assert 100 < it.state.stored_writes <= 205
+
+
+def test_an_sma_whose_switch_must_rest_is_opened_by_its_value(bare):
+    it = bare("sunspec-inverter", SMA)
+    it.command(pv_limit_pct=20)
+    assert [frame[2:] for frame in it.command(pv_limit_pct=None)] == [(100, 0, 120, 0)]
+
+
+def test_in_an_outage_a_stored_limit_is_lifted_at_once(bare):
+    it = bare("goodwe-et", {})
+    it.command(export_limit_kw=3)
+    assert it.command(export_limit_kw=None) == []
+    it.fleet.set_islanded(True)
+    assert it.command(export_limit_kw=None) == [(16, 47509, 0)]
 
 
 def test_a_stored_mode_does_not_slow_a_power_that_is_in_ram(bare):
@@ -118,9 +158,7 @@ def test_a_stored_current_does_not_follow_each_stir_of_the_voltage(bare):
 
 
 def test_an_smas_switch_is_written_once(bare):
-    it = bare(
-        "sunspec-inverter", sunspec((1, 66, {2: 0x534D, 3: 0x4100}), (103, 50, {}), (123, 24, {}))
-    )
+    it = bare("sunspec-inverter", SMA)
     for pct in (50, 60, 40, 40):
         it.command(after_s=50, pv_limit_pct=pct)
     assert [frame[2:] for frame in it.frames] == [
