@@ -42,7 +42,10 @@ def sense(
     groups = {group.name: read.group(group) for group in site.groups}
     soc_pct = read(site.battery.device, "soc_pct") if site.battery else 0
     capacity_kwh = site.battery.capacity_kwh if site.battery else 0
-    sources = [source.device for source in (site.battery, *site.generators) if source]
+    sources = [(generator.device, "power_kw") for generator in site.generators]
+    sources += (
+        [(site.battery.device, p) for p in ("battery_kw", "power_kw")] if site.battery else []
+    )
     return Snapshot(
         at=at,
         grid_present=read.grid_present(grid_kw),
@@ -57,7 +60,7 @@ def sense(
         generators={g.name: read.generator(g.device) for g in site.generators},
         customers_kw={c.name: read.flow(c.meter, "power_kw") for c in site.customers},
         lag_s=max(read.ages_s.values(), default=0),
-        source_age_s=max((read.ages_s.get(device, 0) for device in sources), default=0),
+        source_age_s=max((read.ages_s.get(source, 0) for source in sources), default=0),
         pv_rated_kw=read(site.pv.device, "rated_kw") if site.pv else None,
         meter_has_voltage=bool(read.has_voltage(site.grid.meter, site.grid.phases)),
     )
@@ -79,8 +82,8 @@ class _Reader:
         self._devices = devices
         self._monotonic = monotonic
         self._most = _most_possible(site)
-        self.ages_s: dict[str, float] = {}
-        """By device, of the oldest flow that has been read."""
+        self.ages_s: dict[tuple[str, str], float] = {}
+        """Of each flow that has been read, by device and the point that was asked for first."""
 
     def __call__(self, device: str | None, *points: str) -> float | None:
         """The first of the points that is fresh and possible."""
@@ -91,7 +94,7 @@ class _Reader:
         value, age_s = self._first(device, points)
         # A device that is known to be away holds no sum up.
         if device and value is not None and self._devices[device].online:
-            self.ages_s[device] = max(age_s, self.ages_s.get(device, 0))
+            self.ages_s[device, points[0]] = age_s
         return value
 
     def _first(self, device: str | None, points: Sequence[str]) -> tuple[float | None, float]:

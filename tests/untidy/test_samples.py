@@ -1,9 +1,12 @@
 """No single sample decides, and no lasting overload is missed."""
 
+from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 import pytest
 
+from hw.readings import Reading
 from tests.support.station import START
 from tests.untidy.sites import NOON, PV_INVERTER, Untidy, home, yard
 
@@ -133,3 +136,22 @@ def test_a_critical_group_s_surge_is_no_sign_of_a_low_battery():
     desk.switch_on("clinic", 45, 6)
     desk.run_for(20)
     assert "battery-low" not in desk.alarms
+
+
+def test_an_old_reading_of_pv_does_not_make_one_held_sample_a_lasting_overload():
+    desk = Untidy(home(), energy_kwh=9, rules_only=True)
+    desk.cut_grid()
+    desk.run_for(10)
+    states = desk.devices.states
+
+    def surge(pv_age_s):
+        now, inverter = desk.clock.monotonic(), states()["inverter"]
+        readings = {"battery_kw": Reading(7, now), "pv_kw": Reading(0, now - pv_age_s)}
+        return states() | {"inverter": replace(inverter, readings=inverter.readings | readings)}
+
+    for pv_age_s in (1.5, 0):
+        desk.devices.states = partial(surge, pv_age_s)
+        desk.run_for(0.5, tick_s=0.5)
+    assert desk.shed == []
+    desk.run_for(3)
+    assert desk.shed != []
