@@ -155,3 +155,18 @@ def test_an_old_reading_of_pv_does_not_make_one_held_sample_a_lasting_overload()
     assert desk.shed == []
     desk.run_for(3)
     assert desk.shed != []
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize(("kw", "inrush", "shed"), [(17, 1, ["shop"]), (4, 7, [])])
+def test_one_phase_far_over_its_limit_is_relieved_at_once_unless_by_an_inrush(
+    kw, inrush, shed, seed
+):
+    site = yard(outage={"max_phase_kw": 15, "overload_s": 12})
+    quirks = {"seed": seed, "trip_curve": ((1, 12), (1.5, 5))}
+    desk = Untidy(site, phases={"shop": 1}, kw={"workshop": 1}, energy_kwh=190, quirks=quirks)
+    desk.cut_grid()
+    desk.run_for(10 + seed)
+    desk.switch_on("shop", kw, 600, inrush=inrush)
+    desk.run_for(20)
+    assert (desk.shed, desk.plant.trips) == (shed, 0)

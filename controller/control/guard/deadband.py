@@ -36,8 +36,10 @@ def worth_writing(now: Situation, limits: BatteryRange, wished_kw: float, last_k
     kw, age_s = limits.allowed(wished_kw), now.battery_setpoint_age_s
     change = abs(kw - last_kw) / limits.rating_kw
     if push_kw := limits.allowed(last_kw) - last_kw:
-        if change < LEAST_PUSH:
-            kw = limits.allowed(last_kw + math.copysign(LEAST_PUSH * limits.rating_kw, push_kw))
+        # Charging a little less does no harm, where discharging a little more costs energy.
+        least = LARGE if push_kw > 0 and last_kw < -LARGE * limits.rating_kw else LEAST_PUSH
+        if change < least:
+            kw = limits.allowed(last_kw + math.copysign(least * limits.rating_kw, push_kw))
         # Caught between the connection's limit and its own, it has all but done what it can.
         harmless = limits.own_least_kw <= last_kw <= limits.own_most_kw and age_s < SETTLED_S
         return last_kw if harmless and abs(kw - last_kw) < DEADBAND * limits.rating_kw else kw

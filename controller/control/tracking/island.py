@@ -1,5 +1,6 @@
 """Follows the site through an outage: dark spells, overloads, and the trips that they end in."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -9,7 +10,14 @@ from controller.control.tracking.ages import Ages
 from controller.control.tracking.demand import Demand
 from controller.control.tracking.grid import GridTracker
 from controller.control.tracking.phases import even_shares
-from controller.control.tracking.source import RENEWED_IN_S, Darkness, Strain, output_kw, rating_kw
+from controller.control.tracking.source import (
+    RENEWED_IN_S,
+    Darkness,
+    PhaseStrain,
+    Strain,
+    output_kw,
+    rating_kw,
+)
 from controller.control.tracking.steady import Tick
 from controller.control.tracking.trips import Lesson
 from controller.site.site import Site
@@ -23,7 +31,7 @@ class IslandTracker:
     def __init__(self, site: Site, ages: Ages, grid: GridTracker, lesson: Lesson) -> None:
         self.lesson = lesson
         self.darkness = Darkness(site, ages)
-        self.strain = Strain(site)
+        self.strain, self._phase_strain = Strain(site), PhaseStrain(site)
         self._site = site
         self._grid = grid
         self.overloaded = False
@@ -57,7 +65,9 @@ class IslandTracker:
         carries = self._off_grid and not self.darkness.stopped
         self.overloaded = self.strain.update(snapshot, carries, most_kw, tick.seconds)
 
-    def learn(self, generators: Mapping[str, GeneratorState], demand: Demand) -> None:
+    def learn(
+        self, snapshot: Snapshot, generators: Mapping[str, GeneratorState], demand: Demand
+    ) -> None:
         """After the groups are followed."""
         if self.darkness.dark_s is None:
             self._tripped = False
@@ -68,18 +78,22 @@ class IslandTracker:
                 rating = rating_kw(self._site, before.snapshot)
                 self.lesson = self.lesson.after_trip(self._site, self._phases_kw(before), rating)
                 self._blame(before, demand)
-        if self.overloaded:
+        limit_kw = min(self._site.outage.max_phase_kw or math.inf, self.lesson.limits_kw[1])
+        closed = (name for name, reading in snapshot.groups.items() if reading.closed is not False)
+        carries = self._off_grid and not self.darkness.stopped
+        groups_kw = [demand.groups[name].phases_kw for name in closed if carries]
+        if self._phase_strain.update(snapshot, groups_kw, limit_kw) or self.overloaded:
             for group in demand.groups.values():
                 group.confirm()
 
     def completed(self, state: Situation, tick: Tick) -> Situation:
-        grid, snapshot = self._grid, state.snapshot
+        grid, snapshot, over_s = self._grid, state.snapshot, self.strain.over_s
         most_kw, most_phase_kw = self.lesson.limits_kw
         island = Island(
             riding_through=grid.rides_through(snapshot),
             grid_is_back=grid.islanded and not self._off_grid,
             dark_s=self.darkness.dark_s,
-            strained=self.strain.over_s is not None and self.strain.over_s < WATCHED_S,
+            strained=self._phase_strain.suspected or (over_s is not None and over_s < WATCHED_S),
             past_help=self._is_past_help(state, tick),
             most_kw=most_kw,
             most_phase_kw=most_phase_kw,

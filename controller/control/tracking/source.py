@@ -1,10 +1,10 @@
 """What carries the site in an outage, by its own readings: whether it is up, and overloaded."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from controller.control.sensing import MAX_AGE_S
 from controller.control.situation import LONG_AGO_S, GeneratorState
-from controller.control.snapshot import Snapshot
+from controller.control.snapshot import Phases, Snapshot
 from controller.control.tracking.ages import Ages
 from controller.control.tracking.grid import OVER_LIMIT
 from controller.control.tracking.pv import TAPERS_FROM
@@ -124,3 +124,29 @@ class Strain:
     def relieved(self) -> None:
         """Load has been shed, which only later readings can show."""
         self._since_shed_s = 0
+
+
+class PhaseStrain:
+    """Only the groups' meters show one phase. They are slow, so the source tells if it lasts."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._samples: set[float | None] = set()
+        """Of the battery, while the source still carried a phase beyond its short-time rating."""
+
+    @property
+    def suspected(self) -> bool:
+        return len(self._samples) == 1
+
+    def update(self, snapshot: Snapshot, groups_kw: Sequence[Phases], limit_kw: float) -> bool:
+        """Whether it has lasted. `groups_kw` are those that the source serves."""
+        phases_kw = [sum(kw) for kw in zip(*groups_kw, strict=True)] or [0]
+        # The load that is gone by now may all have been on that phase.
+        gone_kw = max(sum(phases_kw) - (output_kw(self._site, snapshot) or 0), 0)
+        if max(phases_kw) - gone_kw <= limit_kw:
+            self._samples.clear()
+        elif (
+            max(phases_kw) > self._site.outage.overload_ratio * limit_kw and len(self._samples) < 2
+        ):
+            self._samples.add(snapshot.battery_kw)
+        return len(self._samples) > 1

@@ -202,7 +202,7 @@ class Tracker:
                 generator.doubt()
         dark, total = island.darkness.dark_s is not None, None if island.darkness.stopped else total
         groups.update(snapshot, dark, self._previous.groups_on, total, expected_kw, tick)
-        island.learn(generators, groups.demand)
+        island.learn(snapshot, generators, groups.demand)
 
     def _since_restore_s(self) -> float:
         """A source that starts again restores all that is switched on."""
