@@ -131,22 +131,18 @@ class PhaseStrain:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._samples: set[float | None] = set()
-        """Of the battery, while the source still carried a phase beyond its short-time rating."""
-
-    @property
-    def suspected(self) -> bool:
-        return len(self._samples) == 1
+        self._outputs_kw = (0.0, 0.0)
+        """The source's last two readings that differ."""
+        self.suspected = False
 
     def update(self, snapshot: Snapshot, groups_kw: Sequence[Phases], limit_kw: float) -> bool:
-        """Whether it has lasted. `groups_kw` are those that the source serves."""
-        phases_kw = [sum(kw) for kw in zip(*groups_kw, strict=True)] or [0]
-        # The load that is gone by now may all have been on that phase.
-        gone_kw = max(sum(phases_kw) - (output_kw(self._site, snapshot) or 0), 0)
-        if max(phases_kw) - gone_kw <= limit_kw:
-            self._samples.clear()
-        elif (
-            max(phases_kw) > self._site.outage.overload_ratio * limit_kw and len(self._samples) < 2
-        ):
-            self._samples.add(snapshot.battery_kw)
-        return len(self._samples) > 1
+        """Whether one has stayed beyond its short-time rating. `groups_kw` are those served."""
+        if (kw := output_kw(self._site, snapshot) or 0) != self._outputs_kw[1]:
+            self._outputs_kw = self._outputs_kw[1], kw
+        phases_kw = [sum(phase) for phase in zip(*groups_kw, strict=True)] or [0]
+        severe = max(phases_kw) > self._site.outage.overload_ratio * limit_kw
+        # What either reading lacks may all have been on that phase.
+        lacking_kw = max(sum(phases_kw) - min(self._outputs_kw), 0)
+        lasting = severe and max(phases_kw) - lacking_kw > limit_kw
+        self.suspected = severe and not lasting
+        return lasting
