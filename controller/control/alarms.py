@@ -6,6 +6,7 @@ from controller.control.planned import Planned
 from controller.control.reserve import drawn_kwh, margin_kwh
 from controller.control.situation import Situation
 from controller.control.sky import pv_may_sleep
+from controller.site.assets import SiteGroup
 from controller.site.site import Site
 from hw.readings import DeviceState
 
@@ -39,12 +40,18 @@ def site_alarms(
     if now.export_over_s >= LASTING_OVERLOAD_S:
         yield "export", f"The export stays over its limit of {site.grid.export_limit_kw:g} kW."
     if now.islanded and site.battery and snapshot.energy_kwh is not None:
-        critical = (now.groups[g.name] for g in site.groups if g.critical)
-        critical_kw = sum(g.demand_kw if g.usual_kw is None else g.usual_kw for g in critical)
+        critical_kw = sum(_usual_kw(group, now) for group in site.groups if group.critical)
         level_kwh = site.battery.min_kwh + drawn_kwh(site, critical_kw * WARN_AHEAD_HOURS)
         level_kwh += margin_kwh(site) * (2 if "battery-low" in standing else 1)
         if snapshot.energy_kwh <= level_kwh:
             yield "battery-low", "The battery is nearly empty: critical groups may soon lose power."
+
+
+def _usual_kw(group: SiteGroup, now: Situation) -> float:
+    state = now.groups[group.name]
+    kw = state.demand_kw if state.usual_kw is None else state.usual_kw
+    # A load that is tripping the source will not be carried for long.
+    return min(kw, group.typical_kw) if now.island.past_help else kw
 
 
 def plan_alarms(planned: Planned | None, failure: str | None) -> Iterator[Alarm]:

@@ -129,11 +129,13 @@ def test_a_battery_that_idles_beside_silent_pv_is_no_dark_site():
     assert (desk.shed, desk.alarms) == ([], ["device/solar"])
 
 
-def test_a_critical_group_s_surge_is_no_sign_of_a_low_battery():
-    desk = Untidy(yard(), energy_kwh=45, rules_only=True)
+@pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.parametrize("kw", [45, 75], ids=["borne", "trips"])
+def test_a_critical_group_s_surge_is_no_sign_of_a_low_battery(kw, seed):
+    desk = Untidy(yard(), energy_kwh=45, rules_only=True, quirks={"seed": seed})
     desk.cut_grid()
-    desk.run_for(10)
-    desk.switch_on("clinic", 45, 6)
+    desk.run_for(10 + seed)
+    desk.switch_on("clinic", kw, 6)
     desk.run_for(20)
     assert "battery-low" not in desk.alarms
 
