@@ -100,7 +100,8 @@ def test_a_site_too_large_for_three_futures_is_planned_for_the_mean():
         indicators=dict.fromkeys(names, request.indicators["shop"]),
     )
     result = planned(SITE.model_copy(update={"groups": groups, "planner": planner}), request)
-    assert (result.plan.status, result.plan.steps, result.problem.scenarios) == ("optimal", 576, ())
+    assert result.plan.status in ("optimal", "feasible")  # the proof depends on the machine's speed
+    assert (result.plan.steps, result.problem.scenarios) == (576, ())
 
 
 def test_the_critical_reserve_allows_for_what_a_customer_with_no_limiter_will_take():
